@@ -1,0 +1,36 @@
+"""Laws of random couplings and parameters, as quantile functions, so that draws can be stratified."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from mpbp.arrays import Floats
+
+LAWS = ("uniform", "gaussian", "plus_minus")
+
+
+def is_law(value: Any) -> bool:
+    return isinstance(value, dict) and len(value) == 1 and next(iter(value)) in LAWS
+
+
+def quantile(law: Any, u: Floats) -> Floats:
+    """`law` is a number, {uniform: [low, high]}, {gaussian: [mean, deviation]} or {plus_minus: J or [J, P(+J)]}."""
+    if not isinstance(law, dict):
+        return np.full(np.shape(u), float(law))
+    ((kind, values),) = law.items()
+    if kind == "uniform":
+        return values[0] + (values[1] - values[0]) * u
+    if kind == "gaussian":
+        return values[0] + values[1] * ndtri(np.clip(u, 1e-16, 1 - 1e-16))
+    size, share = values if isinstance(values, list) else (values, 0.5)
+    return np.where(u < 1 - share, -1.0, 1.0) * size
+
+
+def is_constant(law: Any) -> bool:
+    return bool(np.ptp(quantile(law, np.array([0.0, 1 - 1e-16]))) == 0)
+
+
+def stratified(generator: np.random.Generator, count: int) -> Floats:
+    """One uniform draw from each of `count` equal parts of [0, 1), in random order."""
+    return (generator.permutation(count) + generator.random(count)) / max(count, 1)

@@ -1,0 +1,74 @@
+"""SIS and SIRS. States are 0 (susceptible), 1 (infected) and 2 (recovered); the observable is being infected."""
+
+import numpy as np
+
+from mpbp.arrays import Array, Floats
+from mpbp.bases.chain import Chain
+from mpbp.bases.states import StateSpace
+from mpbp.errors import InputError
+from mpbp.models.base import Model, Parameter
+
+# exp(-CERTAIN) is exactly 0.
+CERTAIN = 800.0
+
+
+class SIS(Model):
+    """The field is minus the log of the chance that no neighbour transmits."""
+
+    states: tuple[int, ...] = (0, 1)  # type: ignore[misc]
+    _state_names = {"S": 0, "I": 1}
+    _uses_couplings = False
+    parameters = {
+        "transmission": Parameter(None, 0, 1, on_edges=True),
+        "recovery": Parameter(None, 0, 1),
+        "initial": Parameter(None, 0, 1),
+    }
+
+    def initial(self, x: Array) -> Array:
+        return (x == 1) * self.p.initial + (x == 0) * (1 - self.p.initial)
+
+    def transition(self, new: Array, old: Array, field: Array) -> Array:
+        return np.where(old == 0, (new == 0) * np.exp(-field) - (new == 1) * np.expm1(-field), self._course(new, old))
+
+    def _course(self, new: Array, old: Array) -> Array:
+        """The transition out of every state but the susceptible one."""
+        return (new == 0) * self.p.recovery + (new == 1) * (1 - self.p.recovery)
+
+    def signal(self, neighbour: Array, own: Array) -> Array:
+        return self.observable(neighbour)
+
+    def observable(self, x: Array) -> Array:
+        return (x == 1) * 1.0
+
+    def _coupling(self, weights: Array) -> Array:
+        chance = weights if isinstance(self.p.transmission, str) else self.p.transmission * np.ones_like(weights)
+        if np.any((chance < 0) | (chance > 1)):
+            wrong = chance[(chance < 0) | (chance > 1)].flat[0]
+            raise InputError(f"model.transmission: an edge has the value {wrong}, which is not a probability")
+        return np.where(chance < 1, -np.log1p(-np.where(chance < 1, chance, 0)), CERTAIN)
+
+    def _exact_chain(self, space: StateSpace, couplings: Floats) -> Chain:
+        """The basis is (1, somebody transmits). No entry is a difference, so rare infections keep their digits."""
+        q, infected = len(space), self.observable(space.points)
+        cores = np.zeros((len(couplings), 1, 2, q, 2))
+        cores[:, 0, 0, :, 0] = 1
+        cores[:, 0, 0, :, 1] = -np.expm1(-np.outer(couplings, infected))
+        cores[:, 0, 1, :, 1] = np.exp(-np.outer(couplings, infected))
+        spared, hit = self.transition(space.points, space.points[:, None], np.array([0, CERTAIN])[:, None, None])
+        sizes = np.maximum(-np.expm1(-np.cumsum(couplings) / 2), 1e-30)
+        return Chain(
+            [cores[0, :, :1], *cores[1:]],
+            np.array([spared, hit - spared]),
+            [np.ones(1), *(np.array([1, 0.5]) for _ in sizes)],
+            [np.ones(1), *(np.array([1, size]) for size in sizes)],
+        )
+
+
+class SIRS(SIS):
+    states = (0, 1, 2)
+    _state_names = {"S": 0, "I": 1, "R": 2}
+    parameters = {**SIS.parameters, "waning": Parameter(None, 0, 1)}
+
+    def _course(self, new: Array, old: Array) -> Array:
+        leaving = np.where(old == 1, self.p.recovery, self.p.waning)
+        return (new == old) * (1 - leaving) + (new == (old + 1) % 3) * leaving

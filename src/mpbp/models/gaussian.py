@@ -1,0 +1,40 @@
+"""Linear Gaussian dynamics: x' = memory * x + h + sum of J x_j + noise * N(0, 1), from N(m0, s0^2)."""
+
+import numpy as np
+
+from mpbp.arrays import Array
+from mpbp.bases.states import StateSpace
+from mpbp.models.base import Model, Parameter
+
+
+def _normal(x: Array, mean: Array, deviation: Array) -> Array:
+    # The floor lies far below any mass that counts. It keeps a step that leaves the grid from being 0 / 0.
+    return np.exp(np.maximum(-0.5 * ((x - mean) / deviation) ** 2, -700)) / (np.sqrt(2 * np.pi) * deviation)
+
+
+class Gaussian(Model):
+    interval = (-np.inf, np.inf)
+    parameters = {
+        "noise": Parameter(1.0, 1e-6, 1e6),
+        "memory": Parameter(0.0, -10, 10),
+        "h": Parameter(0.0, -1e6, 1e6),
+        "m0": Parameter(0.0, -1e6, 1e6),
+        "s0": Parameter(1.0, 1e-6, 1e6),
+    }
+
+    def initial(self, x: Array) -> Array:
+        return _normal(x, self.p.m0, self.p.s0)
+
+    def transition(self, new: Array, old: Array, field: Array) -> Array:
+        return _normal(new, self.p.memory * old + self.p.h + field, self.p.noise)
+
+    @classmethod
+    def _space(cls, size: int, span: tuple[float, float] | None) -> StateSpace:
+        assert span is not None
+        return StateSpace.line(*span, size)
+
+    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.p.m0 + self.p.s0 * generator.standard_normal(shape)
+
+    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+        return self.p.memory * old + self.p.h + field + self.p.noise * generator.standard_normal(old.shape)

@@ -1,0 +1,47 @@
+"""Noisy Kuramoto oscillators: x' = x + omega + sum of J sin(x_j - x) + noise * N(0, 1), on the circle."""
+
+import numpy as np
+from scipy.special import i0e
+
+from mpbp.arrays import Array
+from mpbp.bases.states import StateSpace
+from mpbp.models.base import Model, Parameter
+
+
+def _wrapped(angle: Array) -> Array:
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+class Kuramoto(Model):
+    interval = (-np.pi, np.pi)
+    _period = 2 * np.pi
+    parameters = {
+        "noise": Parameter(None, 0.05, 10),
+        "omega": Parameter(0.0, -1e3, 1e3),
+        "concentration": Parameter(0.0, 0, 400),
+    }
+
+    def initial(self, x: Array) -> Array:
+        return np.exp(self.p.concentration * (np.cos(x) - 1)) / (2 * np.pi * i0e(self.p.concentration))
+
+    def transition(self, new: Array, old: Array, field: Array) -> Array:
+        gap, noise = _wrapped(new - old - self.p.omega - field), self.p.noise
+        turns = int(np.ceil(8.5 * np.max(noise) / (2 * np.pi) - 0.5))
+        images = [np.exp(-0.5 * ((gap + 2 * np.pi * turn) / noise) ** 2) for turn in range(-turns, turns + 1)]
+        return np.sum(images, axis=0) / (np.sqrt(2 * np.pi) * noise)
+
+    def signal(self, neighbour: Array, own: Array) -> Array:
+        return np.sin(neighbour - own)
+
+    def observable(self, x: Array) -> Array:
+        return np.cos(x)
+
+    @classmethod
+    def _space(cls, size: int, span: tuple[float, float] | None) -> StateSpace:
+        return StateSpace.circle(size)
+
+    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return generator.vonmises(0.0, self.p.concentration, shape)
+
+    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+        return _wrapped(old + self.p.omega + field + self.p.noise * generator.standard_normal(old.shape))

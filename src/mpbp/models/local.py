@@ -1,0 +1,153 @@
+"""The law of one node on the points of a state space: what the solver and enumeration read."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpbp.arrays import Floats, Ints, Mask
+from mpbp.bases.adapted import adapted_chain
+from mpbp.bases.chain import Chain, FieldLaw, orthonormal_chain
+from mpbp.bases.fourier import fourier_chain
+from mpbp.bases.states import StateSpace
+from mpbp.errors import InputError
+from mpbp.models.base import Model, has_table
+from mpbp.models.custom import blame, check_law
+
+LARGEST_TABLE = 2**20
+
+
+@dataclass(frozen=True)
+class FieldBasis:
+    """The adapted basis, or the paper's if `fourier` gives its (modes, smoothing, period)."""
+
+    tolerance: float
+    fourier: tuple[int, float, float] | None = None
+
+
+def is_custom(model: type[Model]) -> bool:
+    return not model.__module__.startswith("mpbp.models.")
+
+
+def guarded(model: Model) -> AbstractContextManager[None]:
+    if not is_custom(type(model)):
+        return nullcontext()
+    return blame(f"model {type(model).__name__}", model.initial.__code__.co_filename)
+
+
+@dataclass(frozen=True)
+class LocalLaw:
+    """`couplings` are those of the field, in the order of the node's neighbours."""
+
+    model: Model
+    space: StateSpace
+    couplings: Floats
+
+    @cached_property
+    def custom(self) -> bool:
+        return is_custom(type(self.model))
+
+    @cached_property
+    def initial(self) -> Floats:
+        with guarded(self.model):
+            weights = self.model.initial(self.space.points) * self.space.widths
+        if self.custom and self.space.span is None:
+            check_law(f"the initial law of {type(self.model).__name__}", weights, 1e-9)
+        return weights / weights.sum()
+
+    @cached_property
+    def signal(self) -> Floats:
+        """[x, s], with an x axis of length 1 if the node's own state does not enter."""
+        points = self.space.points
+        with guarded(self.model):
+            return np.atleast_2d(self.model.signal(points[None], points[:, None])) * np.ones(len(points))
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest field."""
+        low, high = self.field_law.bounds.sum(axis=0)
+        return low, high
+
+    @cached_property
+    def field_law(self) -> FieldLaw:
+        return FieldLaw(self.space, self.couplings, self.signal, self.transition)
+
+    def raw_transition(self, fields: Floats) -> Floats:
+        """[field, x, x'], before quadrature error is normalised away. The x axis may have length 1."""
+        points = self.space.points
+        with guarded(self.model):
+            density = self.model.transition(points[None, None], points[None, :, None], fields[:, None, None])
+            return density * self.space.widths * np.ones((len(fields), 1, 1))
+
+    def transition(self, fields: Floats) -> Floats:
+        weights = self.raw_transition(fields)
+        if self.custom and self.space.span is None:
+            # The smoothed Fourier basis also looks just outside the fields that can occur.
+            inside = (fields >= self.reach[0]) & (fields <= self.reach[1])
+            check_law(f"the transition of {type(self.model).__name__}", weights[inside], 1e-9, fields[inside])
+        return weights if self.space.span is None else weights / np.maximum(weights.sum(axis=2, keepdims=True), 1e-307)
+
+    @cached_property
+    def table(self) -> Floats:
+        """[x, s_1, ..., s_z, x'], for a model given by its table."""
+        q, degree, name = len(self.space), len(self.couplings), type(self.model).__name__
+        if q ** (degree + 2) > LARGEST_TABLE:
+            raise InputError(f"model {name}: a table for degree {degree} is too large; write `transition` instead")
+        with guarded(self.model):
+            table = np.asarray(self.model.table(self.couplings), dtype=float)
+        if table.shape != (q,) * (degree + 2):
+            raise InputError(f"model {name}: the table for degree {degree} has shape {table.shape}, not {(q,) * (degree + 2)}")
+        check_law(f"the table of {name}", table, 1e-9)
+        return table
+
+    def step(self, own: Ints, neighbours: Ints) -> Floats:
+        """The law [n, x'] of the next state, from point numbers own[n] and neighbours[n, z]."""
+        if has_table(type(self.model)):
+            return self.table[(own, *neighbours.T)]
+        q = len(self.space)
+        fields = np.broadcast_to(self.signal, (q, q))[own[:, None], neighbours] @ self.couplings
+        distinct, which = np.unique(fields, return_inverse=True)
+        return np.broadcast_to(self.transition(distinct), (len(distinct), q, q))[which, own]
+
+    def possible(self, neighbours: Mask) -> Mask:
+        """[x, x']: the steps that can happen while each neighbour is among its states neighbours[z, s]."""
+        q = len(self.space)
+        if has_table(type(self.model)):
+            return self.table[np.ix_(np.ones(q, bool), *neighbours, np.ones(q, bool))].reshape(q, -1, q).any(axis=1)
+        terms = self.couplings[:, None, None] * self.signal  # [z, x, s]
+        low = np.where(neighbours[:, None], terms, np.inf).min(axis=(1, 2)).sum()
+        high = np.where(neighbours[:, None], terms, -np.inf).max(axis=(1, 2)).sum()
+        if self.custom and high > low:
+            return np.ones((q, q), bool)  # nothing is known of it between the two ends
+        return np.broadcast_to((self.raw_transition(np.array([low, high])) > 0).any(axis=0), (q, q))
+
+    def chain(self, basis: FieldBasis) -> Chain:
+        q = len(self.space)
+        if not len(self.couplings):
+            transition = self.step(np.arange(q), np.empty((q, 0), np.intp))
+            return Chain([], transition[None], [np.ones(1)], [np.ones(1)])
+        if has_table(type(self.model)):
+            return _table_chain(self.space, self.table, basis.tolerance)
+        if chain := self.model._exact_chain(self.space, self.couplings):
+            return chain
+        if basis.fourier and self.couplings.any():
+            return fourier_chain(self.field_law, *basis.fourier, basis.tolerance)
+        return adapted_chain(self.field_law, basis.tolerance)
+
+
+def _table_chain(space: StateSpace, table: Floats, tolerance: float) -> Chain:
+    """Split off one neighbour at a time, keeping the constant function as element 0."""
+    q = len(space)
+    rest = np.moveaxis(table, 0, -2)[None]  # [a, s_k, ..., s_z, x, x']
+    constant, cores = np.ones(1), []
+    for _ in range(table.ndim - 2):
+        matrix = rest.reshape(len(rest) * q, -1)
+        constant = np.kron(constant, np.ones(q))
+        basis, _ = np.linalg.qr(np.column_stack([constant, matrix]))
+        scale = basis[:, 0] @ constant
+        cores.append((basis * scale).reshape(1, len(rest), q, -1))
+        rest, constant = basis.T @ matrix / scale, np.eye(basis.shape[1])[0]
+    return orthonormal_chain(space, cores, rest.reshape(-1, q, q), tolerance)

@@ -1,0 +1,39 @@
+"""Ising spins and soft spins in one graph. All nodes share one set of points, of which each uses its own part."""
+
+import numpy as np
+
+from mpbp.arrays import Array
+from mpbp.models.base import Model, Parameter
+from mpbp.models.ising import Ising
+from mpbp.models.soft_spin import SoftSpin
+
+
+class Mixed(Model):
+    states = (-1, 1)
+    interval = (-1, 1)
+    parameters = {**SoftSpin.parameters, "m0": Parameter(0.0, -1, 1), "soft": Parameter(0.5, 0, 1, flag=True)}
+
+    def __init__(self, **values: Array) -> None:
+        super().__init__(**values)
+        self.hard, self.soft = Ising(**values, rho=0.0), SoftSpin(**values)
+        self.soft.p.m0 = self.p.m0 * self.p.soft
+
+    def initial(self, x: Array) -> Array:
+        return self._own_part(x, self.hard.initial(x), self.soft.initial(x))
+
+    def transition(self, new: Array, old: Array, field: Array) -> Array:
+        return self._own_part(new, self.hard.transition(new, old, field), self.soft.transition(new, old, field))
+
+    def _own_part(self, x: Array, hard: Array, soft: Array) -> Array:
+        return np.where(abs(x) == 1, (1 - self.p.soft) * hard, self.p.soft * soft)
+
+    def _is_discrete(self) -> bool:
+        return not self.p.soft
+
+    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        up = generator.random(shape) < self.hard.initial(np.ones(1))
+        return np.where(self.p.soft, self.soft._draw_initial(generator, shape), 2.0 * up - 1)
+
+    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+        up = generator.random(old.shape) < self.hard.transition(np.ones(1), old, field)
+        return np.where(self.p.soft, self.soft._draw(generator, old, field), 2.0 * up - 1)

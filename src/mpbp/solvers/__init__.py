@@ -1,0 +1,1 @@
+"""Solvers: belief propagation on finite and infinite graphs, Monte Carlo, and enumeration."""

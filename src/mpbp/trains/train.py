@@ -1,0 +1,96 @@
+"""The train, and how it is to be rounded."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpbp.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Train:
+    """exp(log_scale) times a product over time of cores [left, x, index, right], packed end to end."""
+
+    data: Floats
+    bonds: Ints
+    states: int
+    width: int
+    log_scale: float = 0.0
+
+    @classmethod
+    def from_cores(cls, cores: Sequence[Floats], log_scale: float = 0.0) -> Train:
+        _, states, width, _ = cores[0].shape
+        bonds = [1, *(core.shape[3] for core in cores)]
+        if bonds[-1] != 1 or any(core.shape[:3] != (left, states, width) for core, left in zip(cores, bonds)):
+            raise ValueError(f"cores of shapes {[core.shape for core in cores]} do not form a train")
+        data = np.concatenate([core.ravel() for core in cores], dtype=float)
+        return cls(data, np.array(bonds, dtype=np.intp), states, width, log_scale)
+
+    @classmethod
+    def product(cls, factors: Floats) -> Train:
+        """The train of bond 1 with factors [t, x, index]."""
+        times, states, width = factors.shape
+        return cls(np.array(factors, dtype=float).ravel(), np.ones(times + 1, dtype=np.intp), states, width)
+
+    def __len__(self) -> int:
+        return len(self.bonds) - 1
+
+    @property
+    def bond(self) -> int:
+        return int(self.bonds.max())
+
+    def cores(self) -> list[Floats]:
+        ends = np.cumsum(self.bonds[:-1] * self.bonds[1:] * self.states * self.width)
+        parts = np.split(self.data, ends[:-1])
+        return [part.reshape(left, self.states, self.width, -1) for part, left in zip(parts, self.bonds)]
+
+    def scaled(self, log_factor: float) -> Train:
+        return Train(self.data, self.bonds, self.states, self.width, self.log_scale + log_factor)
+
+    def extended(self, factor: Floats) -> Train:
+        """One time longer, by a last factor [x, index]."""
+        return replace(self, data=np.concatenate([self.data, factor.ravel()]), bonds=np.append(self.bonds, 1))
+
+    def __add__(self, other: Train) -> Train:
+        """The sum, whose bonds are the sums of the bonds."""
+        log_scale = max(self.log_scale, other.log_scale)
+        # Spread over all the cores, a large ratio of scales cannot underflow.
+        own, others = (np.exp((train.log_scale - log_scale) / len(self)) for train in (self, other))
+        cores = []
+        for first, second in zip(self.cores(), other.cores()):
+            left, right = first.shape[0], first.shape[3]
+            core = np.zeros((left + second.shape[0], self.states, self.width, right + second.shape[3]))
+            core[:left, :, :, :right] = own * first
+            core[left:, :, :, right:] = others * second
+            cores.append(core)
+        cores[0] = cores[0].sum(axis=0, keepdims=True)
+        cores[-1] = cores[-1].sum(axis=3, keepdims=True)
+        return Train.from_cores(cores, log_scale)
+
+
+@dataclass(frozen=True, slots=True)
+class Norm:
+    """The norm that rounding minimises: Euclidean after weights[t, x, index], then mix[t, x', x].
+
+    A zero weight marks an entry that nobody reads; it comes out as zero. `mix` may hold one matrix for all times.
+    """
+
+    weights: Floats
+    mix: Floats | None = None
+    unmix: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rounding:
+    """Keep at most `bond` singular values at each cut, and fewer if those left out weigh less than `threshold`."""
+
+    bond: int
+    threshold: float = 0.0
+
+    @property
+    def probes(self) -> int:
+        """The size of the sketch, in whole vector registers."""
+        return (self.bond + self.bond // 8 + 7) // 4 * 4
