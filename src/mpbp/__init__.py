@@ -1,0 +1,35 @@
+"""Matrix-Product Belief Propagation. The names in `__all__` are the public API; docs/api.md describes them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from mpbp.api import exact, sample, solve
+    from mpbp.deviations import rate_function, scan_tilt
+    from mpbp.errors import AccuracyWarning, InputError
+    from mpbp.models.base import Model
+    from mpbp.results import Result, load
+
+__all__ = ["AccuracyWarning", "InputError", "Model", "Result", "exact", "load", "rate_function", "sample", "scan_tilt", "solve"]
+
+# Imported on first use: the command line sets up BLAS before NumPy loads, and the workflow plans before it compiles.
+_HOMES = {
+    "api": ("exact", "sample", "solve"),
+    "deviations": ("rate_function", "scan_tilt"),
+    "errors": ("AccuracyWarning", "InputError"),
+    "models.base": ("Model",),
+    "results": ("Result", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mpbp.{home}"), name)
+    raise AttributeError(f"module 'mpbp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -66,15 +66,18 @@ class Workers:
                         finished.set()
                     change.notify_all()
 
-        for _ in range(min(self.threads, len(after))):
-            threading.Thread(target=work, daemon=True).start()
+        threads = [threading.Thread(target=work, daemon=True) for _ in range(min(self.threads, len(after)))]
         try:
+            for thread in threads:
+                thread.start()
             while after and not finished.wait(0.25):
                 self._report(label, done, len(after))
         finally:
             with change:
                 finished.set()
                 change.notify_all()
+        for thread in threads:
+            thread.join()
         if errors:
             raise errors[min(errors)]
         self._report(label, done, len(after))

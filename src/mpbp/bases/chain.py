@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,12 @@ class Chain:
     @property
     def width(self) -> int:
         return max(map(len, self.left_weights))
+
+    def blurred(self) -> Chain:
+        """With its own error added to every probability."""
+        transition = self.transition.copy()
+        transition[0] += self.error
+        return replace(self, transition=transition)
 
     def evaluate(self, states: Ints) -> Floats:
         """The transition [n, x, x'] for configurations states[n, neighbour]."""
@@ -69,7 +75,7 @@ class FieldLaw:
         exact = self.transition(fields.ravel()).reshape(len(fields), probes, -1, q)
         if len(fields) > 1:
             exact = np.broadcast_to(exact, (q, probes, q, q))[np.arange(q), :, np.arange(q)].transpose(1, 0, 2)[None]
-        return float(np.abs(in_norm(self.space, chain.evaluate(states) - exact[0])).max())
+        return max(float(np.abs(in_norm(self.space, chain.evaluate(states) - exact[0])).max()), 2e-16)
 
 
 def in_norm(space: StateSpace, transition: Floats) -> Floats:

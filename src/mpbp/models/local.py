@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -150,4 +150,4 @@ def _table_chain(space: StateSpace, table: Floats, tolerance: float) -> Chain:
         scale = basis[:, 0] @ constant
         cores.append((basis * scale).reshape(1, len(rest), q, -1))
         rest, constant = basis.T @ matrix / scale, np.eye(basis.shape[1])[0]
-    return orthonormal_chain(space, cores, rest.reshape(-1, q, q), tolerance)
+    return replace(orthonormal_chain(space, cores, rest.reshape(-1, q, q), tolerance), error=tolerance)

@@ -94,3 +94,8 @@ class Rounding:
     def probes(self) -> int:
         """The size of the sketch, in whole vector registers."""
         return (self.bond + self.bond // 8 + 7) // 4 * 4
+
+    def filled(self, cap: int) -> Rounding:
+        """The largest bond, up to `cap`, that costs no more probes."""
+        larger = Rounding(self.bond + 1, self.threshold)
+        return larger.filled(cap) if larger.probes == self.probes and larger.bond <= cap else self

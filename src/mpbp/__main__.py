@@ -1,0 +1,3 @@
+from mpbp.cli import main
+
+main()

@@ -1,0 +1,118 @@
+"""The `mpbp` command."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpbp import __version__
+from mpbp.errors import InputError
+
+COMMANDS = {
+    "solve": "Basis-MPBP; population dynamics on an infinite graph",
+    "sample": "Monte Carlo",
+    "exact": "enumeration, for small systems",
+    "merge": "join the shards of a Monte Carlo run",
+}
+
+
+def _threads(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 4096:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 4096")
+    return int(text)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not K/N with K from 1 to N")
+    return int(match[1]) - 1, int(match[2])
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="mpbp", description="Matrix-Product Belief Propagation.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"mpbp {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, description in COMMANDS.items():
+        command = commands.add_parser(name, help=description, description=description, allow_abbrev=False)
+        command.add_argument("spec", type=Path, metavar="SPEC", help="the experiment, a YAML file")
+        command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the tables")
+        command.add_argument("--threads", type=_threads, metavar="N", help="default: all cores; the digits do not depend on it")
+        command.add_argument("--quiet", action="store_true", help="show no progress")
+        if name == "solve":
+            command.add_argument("--checkpoint", type=Path, metavar="DIR", help="default: .NAME.checkpoint beside --out")
+            command.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="default: 60")
+        if name == "sample":
+            command.add_argument("--shard", type=_shard, metavar="K/N", help="take only this share, into DIR/shard-K.npz")
+        if name == "merge":
+            command.add_argument("shards", type=Path, nargs="+", metavar="SHARD")
+    return top
+
+
+def _check_folder(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"--out {folder}: {existing} is not a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {existing} cannot be written")
+
+
+def _execute(arguments: argparse.Namespace) -> None:
+    from mpbp.api import started
+    from mpbp.solvers.checkpoint import clear
+
+    out, checkpoint = arguments.out, None
+    _check_folder(out)
+    with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
+        if arguments.command == "solve":
+            checkpoint = arguments.checkpoint or out.resolve().parent / f".{out.resolve().name}.checkpoint"
+            result = run.solve(checkpoint, arguments.checkpoint_every)
+        elif arguments.command == "merge":
+            result = run.merge_shards(arguments.shards)
+        elif arguments.command == "exact":
+            result = run.exact()
+        elif arguments.shard:
+            run.write_shard(*arguments.shard, out / f"shard-{arguments.shard[0] + 1}.npz")
+            return
+        else:
+            result = run.sample()
+        inputs = {(run.problem.base / name).resolve() for name in run.problem.file_digests}
+        if clash := inputs & {(out / f"{name}.csv").resolve() for name in result.tables}:
+            raise InputError(f"--out {out}: a table would overwrite the input {clash.pop()}")
+    result.save(out)
+    if checkpoint:
+        clear(checkpoint)
+    for warning in result.summary["warnings"]:
+        print(f"mpbp: warning: {warning}", file=sys.stderr)
+    if not arguments.quiet:
+        print(f"mpbp: wrote {out} in {result.summary['seconds']:.1f} s; error estimate {result.error_estimate:.1e}", file=sys.stderr)
+
+
+def run(argv: Sequence[str] | None = None) -> int:
+    """Return the exit status: 0, 2 for bad input, 1 if the machine fails us, 130 after Ctrl-C."""
+    arguments = parser().parse_args(argv)
+    try:
+        _execute(arguments)
+    except KeyboardInterrupt:
+        print("mpbp: interrupted", file=sys.stderr)
+        return 130
+    except (InputError, MemoryError, OSError, ImportError) as error:
+        cause = f"{arguments.spec}: the job does not fit in memory" if isinstance(error, MemoryError) else error
+        print(f"mpbp: error: {cause}", file=sys.stderr)
+        return 2 if isinstance(error, InputError | MemoryError) else 1
+    return 0
+
+
+def main() -> None:
+    # BLAS would start a thread for each core as it loads, and never use them.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run()
+    if status == 130:
+        sys.stderr.flush()
+        os._exit(status)  # without waiting for threads that are inside the kernel
+    sys.exit(status)

@@ -1,0 +1,147 @@
+"""Choosing the points of a continuous state, and checking that a user's model is a probability law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.bases.states import StateSpace
+from mpbp.errors import InputError
+from mpbp.experiment.problem import Problem
+from mpbp.models.base import has_table
+from mpbp.models.custom import check_law
+from mpbp.models.local import LocalLaw, guarded, is_custom
+from mpbp.solvers.trajectories import Simulator
+
+SIZES = (6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48)
+QUADRATURE_TOLERANCE = 1e-5
+# An infinite graph is judged by an instance of this many nodes, or more if its degrees are high.
+PILOT_NODES = 200
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """`error` is that of the quadrature of one step."""
+
+    space: StateSpace
+    error: float = 0.0
+
+
+def discretise(problem: Problem) -> Discretisation:
+    """The fewest points that integrate the transition well enough, unless solver.states says how many."""
+    options, model = problem.spec["solver"], problem.parameters.model
+    if model.interval is None and not is_custom(model):
+        return Discretisation(model._space(0, None))
+    pilot = problem.instance(PILOT_NODES + 2 * int(problem.graph.degrees.max()))
+    span = model.interval
+    target = options["tolerance"] / 10 if "tolerance" in options else QUADRATURE_TOLERANCE
+    if span and np.isinf(span).any():
+        span = _pilot_span(pilot, target)
+    if is_custom(model):
+        _check_custom(pilot, span)
+    if span is None:
+        return Discretisation(model._space(0, None))
+
+    strength = np.bincount(pilot.network.targets, abs(pilot.couplings), len(pilot.network))
+    continuous = [node for node in np.argsort(-strength, kind="stable") if not pilot.model_at(node)._is_discrete()]
+    nodes = continuous[:10] + continuous[10 :: max(1, len(continuous) // 20)]
+    fine = _fine_space(span)
+    laws = [pilot.law(node, fine) for node in nodes]
+    references = [_integrals(law, fine) for law in laws]
+    # An observation reads the density between the points. That has only half the digits of the quadrature.
+    sharp = any(not reading.model._is_discrete() for reading in problem.evidence.observations)
+    for size in [options["states"]] if "states" in options else SIZES:
+        space = model._space(size, span)
+        errors = [_error(_integrals(law, space), reference) for law, reference in zip(laws, references)]
+        error = max(errors, default=0.0)
+        error = max(error, 0.1 * np.sqrt(max(error - 1e-14, 0))) if sharp else error
+        if error <= target:
+            break
+    return Discretisation(space, error)
+
+
+def _fine_space(span: tuple[float, float]) -> StateSpace:
+    """A quadrature that is good enough to judge the others by; it has no basis."""
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    panels, width = 64, (span[1] - span[0]) / 64
+    points = span[0] + width * (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel()
+    widths = np.tile(weights, panels) * width / 2
+    return StateSpace(points, widths, widths / widths.sum(), np.zeros(len(points), bool), np.empty(0), np.empty(0), span)
+
+
+def _rows(law: LocalLaw, points: Floats, fields: Floats) -> Floats:
+    """Densities [field, old, point] from a few old states."""
+    assert law.space.span
+    old = np.linspace(*law.space.span, 9)[1:-1]
+    with guarded(law.model):
+        rows = law.model.transition(points[None, None], old[None, :, None], fields[:, None, None])
+        return rows * np.ones((len(fields), len(old), len(points)))
+
+
+def _reach(law: LocalLaw) -> tuple[float, float]:
+    assert law.space.span
+    states = np.linspace(*law.space.span, 33)
+    with guarded(law.model):
+        signal = law.model.signal(states[None], states[:, None])
+    low, high = np.sort(np.outer(law.couplings, [np.min(signal), np.max(signal)]), axis=1).sum(axis=0)
+    return low, high
+
+
+def _integrals(law: LocalLaw, space: StateSpace) -> Floats:
+    """[(total, integral of the square), case] by the quadrature of `space`.
+
+    A state is integrated against both the step that made it and the steps that it drives, hence the square. It
+    is asked for at likely fields only.
+    """
+    points, widths = space.points[~space.atoms], space.widths[~space.atoms]
+    low, high = _reach(law)
+    likely = min(1.0, np.linalg.norm(law.couplings) / (abs(law.couplings).sum() or 1.0))
+    rows = _rows(law, points, (low + high) / 2 + (high - low) / 2 * np.array([-1, 1, *np.linspace(-likely, likely, 7)]))
+    with guarded(law.model):
+        initial = law.model.initial(points) * np.ones(len(points))
+    cases = np.concatenate([rows.reshape(-1, len(points)), initial[None]])
+    squares = cases**2 @ widths
+    squares[: 2 * rows.shape[1]] = 1
+    return np.array([cases @ widths, squares])
+
+
+def _error(integrals: Floats, reference: Floats) -> float:
+    # On the real line, steps from the far tails leave the grid. They carry no weight.
+    inside = abs(reference[0] - 1) < max(1e-6, 2 * abs(reference[0] - 1).min())
+    return float(np.abs(integrals / reference - 1)[:, inside].max())
+
+
+def _pilot_span(problem: Problem, target: float) -> tuple[float, float]:
+    """Where an unbounded state has all but `target` of its weight, from a short sample of the free dynamics."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        paths = Simulator(problem).free_paths(np.random.default_rng([problem.seed, 3]), max(200, 10**5 // len(problem.network)))
+        mean, deviation = paths.mean(axis=2), paths.std(axis=2)
+        reach = np.sqrt(2 * np.log(1 / target)) * deviation
+        shifted = mean + 1.5 * problem.evidence.tilt * deviation**2
+    ends = [np.minimum(mean, shifted) - reach, np.maximum(mean, shifted) + reach]
+    for reading in problem.evidence.observations:
+        ends.append(reading.value + 0.8 * np.array([-1, 1]) * reach[:, reading.node].max())
+    everything = np.concatenate([end.ravel() for end in ends])
+    if not np.isfinite(everything).all():
+        raise InputError("model: the dynamics grows without bound")
+    return float(everything.min()), float(everything.max())
+
+
+def _check_custom(problem: Problem, span: tuple[float, float] | None) -> None:
+    model = problem.parameters.model
+    space = _fine_space(span) if span else model._space(0, None)
+    checked = set()
+    for node in range(len(problem.network)):
+        law = problem.law(node, space)
+        if (key := (tuple(vars(law.model.p).items()), law.couplings.tobytes())) in checked:
+            continue
+        checked.add(key)
+        if span:
+            with guarded(law.model):
+                initial = law.model.initial(space.points) * space.widths
+            fields = np.linspace(*_reach(law), 9)
+            check_law(f"the initial law of {model.__name__}", initial, 1e-3)
+            check_law(f"the transition of {model.__name__}", _rows(law, space.points, fields) * space.widths, 1e-3, fields)
+        else:
+            # Each of these checks itself.
+            _ = law.initial, law.table if has_table(model) else law.transition(np.linspace(*law.reach, 33))

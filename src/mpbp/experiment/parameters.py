@@ -1,0 +1,142 @@
+"""A model's class and the values of its parameters, for all nodes or node by node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpbp.arrays import Floats, Ints
+from mpbp.errors import InputError
+from mpbp.experiment.spec import Spec, checked_law, unknown
+from mpbp.graphs.laws import is_law, quantile
+from mpbp.graphs.network import Network
+from mpbp.models import BUILT_IN, Mixed
+from mpbp.models.base import Model, Parameter, declared
+from mpbp.models.custom import check_definition, load_model
+
+
+def model_class(spec: Spec, base: Path) -> type[Model]:
+    kind = spec["kind"]
+    if isinstance(kind, type) and issubclass(kind, Model):
+        model = kind
+    elif kind == "custom":
+        if not isinstance(spec.get("file"), str):
+            raise InputError("model.file: a custom model needs the name of its Python file")
+        model = load_model(base / spec["file"], None if "class" not in spec else str(spec["class"]))
+    elif isinstance(kind, str) and kind in BUILT_IN:
+        return BUILT_IN[kind]
+    else:
+        raise unknown("model.kind", "kind", kind, [*BUILT_IN, "custom"])
+    check_definition(model)
+    return model
+
+
+def with_defaults(model: type[Model], spec: Spec) -> Spec:
+    """The model's part of an experiment, checked as far as it can be without the graph."""
+    rules = declared(model)
+    for name in spec.keys() - rules.keys() - ({"kind", "file", "class"} if spec["kind"] == "custom" else {"kind"}):
+        raise unknown("model", "key", name, rules)
+    resolved = {name: rule.default for name, rule in rules.items() if rule.default is not None}
+    resolved |= {name: value for name, value in spec.items() if value is not None}
+    for name in rules.keys() & resolved.keys():
+        value = resolved[name]
+        if is_law(value):
+            _check(name, rules[name], quantile(checked_law(value, f"model.{name}"), np.array([0.0, 1 - 1e-16])))
+        elif isinstance(value, dict):
+            _check(name, rules[name], list(value.values()))
+        elif not isinstance(value, list) and not (value == "edges" and rules[name].on_edges):
+            _check(name, rules[name], [value])
+    return resolved
+
+
+def _check(name: str, rule: Parameter, values: Any, where: str = "") -> None:
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"model.{name}: {value!r} is not a number")
+        if not rule.low <= value <= rule.high:
+            raise InputError(f"model.{name}{where}: {value} is outside [{rule.low:.6g}, {rule.high:.6g}]")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """`values` holds a number for all nodes or an array over them; `laws` is what remains to be drawn."""
+
+    model: type[Model]
+    values: dict[str, Any]
+    laws: dict[str, Any]
+
+    @classmethod
+    def from_spec(cls, model: type[Model], spec: Spec, network: Network | None, seed: int) -> Parameters:
+        values, laws = {}, {}
+        columns = {} if network is None else network.columns
+        for name, rule in declared(model).items():
+            value = spec.get(name)
+            if is_law(value):
+                laws[name] = value
+            elif isinstance(value, list | dict):
+                values[name] = _by_label(name, rule, value, network)
+            elif value is None and name not in columns:
+                raise InputError(f"model: {name!r} is required")
+            elif rule.flag and value not in (0, 1):
+                laws[name] = {"share": value}
+            else:
+                values[name] = np.nan if value is None else value if isinstance(value, str) else float(value)
+        parameters = cls(model, values, laws)
+        if network is not None:
+            parameters = parameters.drawn(lambda generator=np.random.default_rng([seed, 2]): generator.random(len(network)))
+            parameters._take_columns(network)
+        parameters._check_mixed()
+        return parameters
+
+    def _take_columns(self, network: Network) -> None:
+        for name, rule in declared(self.model).items():
+            if name in network.columns:
+                if isinstance(self.values[name], str):
+                    raise InputError(f"model.{name}: it is taken from the edges, and the nodes have it too")
+                self.values[name] = np.full(len(network), self.values[name], dtype=float)
+                for node, value in network.columns[name].items():
+                    _check(name, rule, [value], f" of node {str(network.labels[node])!r}")
+                    self.values[name][node] = value
+            value = self.values[name]
+            if isinstance(value, np.ndarray):
+                if np.isnan(value).any():
+                    raise InputError(f"model.{name}: node {str(network.labels[np.isnan(value).argmax()])!r} has no value")
+                if rule.flag and not np.isin(value, (0, 1)).all():
+                    raise InputError(f"model.{name}: each node's value must be 0 or 1")
+
+    def _check_mixed(self) -> None:
+        if self.model is Mixed:
+            extremes = self.drawn(lambda: np.array([0.0, 1 - 1e-16])).values
+            m0 = np.abs(extremes["m0"]).max() if "m0" in self.laws else np.abs(extremes["m0"])
+            if np.any(m0 * extremes["soft"] > 1 / 3):
+                raise InputError("model.m0: a soft spin needs |m0| <= 1/3, or its initial density is negative")
+
+    def drawn(self, uniforms: Callable[[], Floats]) -> Parameters:
+        """With every law replaced by its quantiles at `uniforms()`, one for each node."""
+        values = dict(self.values)
+        for name, law in self.laws.items():
+            values[name] = (uniforms() < law["share"]) * 1.0 if "share" in law else quantile(law, uniforms())
+        return replace(self, values=values, laws={})
+
+    def at(self, nodes: int | Ints, degree: int | Ints) -> Model:
+        """The model of one node; or of many, with arrays shaped like `nodes` for the values that differ."""
+        values = {name: v[nodes] if isinstance(v, np.ndarray) else v for name, v in self.values.items()}
+        return self.model(degree=degree, **values)
+
+
+def _by_label(name: str, rule: Parameter, value: list[Any] | dict[str, Any], network: Network | None) -> Floats:
+    if network is None:
+        raise InputError(f"model.{name}: an infinite graph has no nodes to name")
+    if isinstance(value, list):
+        if (rule.low, rule.high) != (0, 1) or not (rule.flag or name == "initial"):
+            raise InputError(f"model.{name}: give a number, a law or a mapping from nodes to numbers, not a list")
+        array, value = np.zeros(len(network)), dict.fromkeys(map(str, value), 1.0)
+    else:
+        array = np.full(len(network), np.nan if rule.default is None else 0.0 if rule.flag else rule.default)
+    for label, number in value.items():
+        array[network.number(label, f"model.{name}")] = number
+    return array

@@ -1,0 +1,71 @@
+"""What the two messages of an edge say about its ends."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.solvers.node import Site
+from mpbp.trains import kernel
+from mpbp.trains.train import Train
+
+
+class ZeroWeight(ArithmeticError):
+    """No trajectory is left: the evidence is impossible, or lost in the rounding."""
+
+
+@dataclass(frozen=True)
+class Observable:
+    """`values` of a state, spread over the sites (x_i, x_k) of an edge."""
+
+    values: Floats
+
+    @cached_property
+    def at_either_end(self) -> Floats:
+        return np.array([np.repeat(self.values, len(self.values)), np.tile(self.values, len(self.values))])
+
+
+class Belief:
+    """The joint law of the trajectories of i and k, from mu_{i->k} and mu_{k->i}, both with legs (x_i, x_k)."""
+
+    def __init__(self, outgoing: Train, incoming: Train) -> None:
+        self.shape = outgoing.states, outgoing.width
+        self.overlap, self.log_z = kernel.overlap(outgoing, incoming)
+        if not np.isfinite(self.log_z):
+            raise ZeroWeight
+        self.positive = self.overlap.sign > 0
+
+    def marginals(self, observable: Observable) -> tuple[Floats, Floats]:
+        """p[t, x_i, x_k], and the rows <v_i^{t+1} v_k^t> and <v_k^{t+1} v_i^t>."""
+        ends = observable.at_either_end
+        plain, shifted = self.overlap.marginals(ends)
+        return plain.reshape(-1, *self.shape), (shifted @ ends[::-1, :, None])[..., 0]
+
+    def own_marginals(self) -> Floats:
+        """p[t, x_i]."""
+        return self.overlap.marginals(np.empty((0, self.shape[0] * self.shape[1])))[0].reshape(-1, *self.shape).sum(axis=2)
+
+    def autocovariance(self, values: Floats, anchors: range) -> Floats:
+        """[t, anchor] of v_i. The means are taken out first, so that a tiny covariance is no difference."""
+        marginals = self.own_marginals()
+        centred = values - (marginals @ values)[:, None]
+        on_sites = np.repeat(centred, self.shape[1], axis=1)
+        result = np.zeros((len(marginals), len(anchors)))
+        for column, s in enumerate(anchors):
+            result[:s, column] = self.overlap.correlations(on_sites, s)
+            result[s, column] = marginals[s] @ centred[s] ** 2
+        return mirrored(result)
+
+
+def mirrored(covariance: Floats) -> Floats:
+    """Fill in t > s from t <= s, where [..., t, s] is square."""
+    if covariance.shape[-1] != covariance.shape[-2]:
+        return covariance
+    return np.triu(covariance) + np.triu(covariance, 1).swapaxes(-1, -2)
+
+
+def lone_belief(site: Site) -> Belief:
+    """The belief of a node without neighbours."""
+    times = len(site.factors)
+    return Belief(site.own_factor(times), Train.product(np.ones((times, len(site.space), 1))))
