@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-COMPILED = (".pyx", ".pxd", ".h")
+COMPILED = (".pyx", ".pxd", ".pxi", ".h")
 # The files that cannot change the numbers of a method, by the start of their path.
 _SAMPLING = ("solvers/montecarlo", "solvers/moments", "solvers/blocks", "solvers/_glauber", "solvers/glauber")
 _MESSAGES = tuple(

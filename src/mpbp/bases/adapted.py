@@ -2,7 +2,7 @@
 
 At the cut after k neighbours, the transition is a function F(y + y') of the field y of those neighbours and the
 field y' of the rest. The basis is the leading singular functions of that kernel. Both fields live on small grids,
-so the work is linear in the degree and no table over the neighbours' states is ever made.
+so the work is linear in the degree.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +11,11 @@ import numpy as np
 import scipy.fft
 
 from mpbp.arrays import Floats, Ints
-from mpbp.bases.chain import Chain, FieldLaw, in_norm, principal_functions
+from mpbp.bases.chain import Chain, FieldLaw, in_norm, principal_functions, table_chain
 from mpbp.bases.states import polynomial_interpolation
 
+# Up to this many configurations of discrete neighbours, listing them is quicker than any grid.
+SMALL_TABLE = 2048
 MOST_POINTS = 2048
 # Share of a grid's weight that is spread evenly. It keeps the basis accurate for fields that independent
 # neighbours would almost never produce and ordered ones do.
@@ -31,12 +33,17 @@ class _Grid:
 
 def adapted_chain(law: FieldLaw, tolerance: float) -> Chain:
     q, degree = len(law.space), len(law.couplings)
+    if law.space.span is None and len(law.signal) == 1 and q**degree <= SMALL_TABLE:
+        fields = np.zeros(1)
+        for steps in np.outer(law.couplings, law.signal):
+            fields = (fields[:, None] + steps).ravel()
+        return table_chain(law.space, law.transition(fields), degree, tolerance)
+
     signals, which = np.unique(law.signal.round(13), return_inverse=True)
     which = which.reshape(law.signal.shape)
     signals[which] = law.signal
     odds = np.bincount(which.ravel(), np.broadcast_to(law.space.measure, which.shape).ravel()) / len(which)
-    few = len(signals) ** min(degree, 9) <= 16
-    strip = 0.0 if few else _analytic_strip(law, tolerance)
+    strip = _analytic_strip(law, tolerance)
     lefts = _grids(law.couplings, signals, odds, strip, tolerance)
     rights = _grids(law.couplings[:0:-1], signals, odds, strip, tolerance)[::-1]
 

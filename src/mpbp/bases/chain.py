@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
 from mpbp.arrays import Floats, Ints
 from mpbp.bases.states import StateSpace
@@ -80,7 +80,7 @@ class FieldLaw:
 
 def in_norm(space: StateSpace, transition: Floats) -> Floats:
     """transition[n, x, x'] as [n, m], in the basis where its Euclidean norm is the one that rounding minimises."""
-    weighted = transition @ space.mix[0].T
+    weighted = transition @ space.mix.T
     if transition.shape[1] > 1:
         weighted = weighted * np.sqrt(space.measure)[:, None]
     return weighted.reshape(len(transition), -1)
@@ -88,22 +88,45 @@ def in_norm(space: StateSpace, transition: Floats) -> Floats:
 
 def left_singular(matrix: Floats) -> tuple[Floats, Floats]:
     """Left singular vectors and singular values, with gesvd behind gesdd."""
-    try:
-        vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:
-        vectors, values, _ = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    return vectors, values
+    for driver in (lapack.dgesdd, lapack.dgesvd):
+        _, values, vectors, failed = driver(matrix.T, full_matrices=False)
+        if not failed:
+            return vectors.T, values
+    raise np.linalg.LinAlgError("the SVD of a transition failed")
 
 
 def principal_functions(constant: Floats, functions: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """An orthonormal basis, led by the unit vector `constant`, for the columns of `functions`; and its weights."""
-    means = constant @ functions
-    varying = functions - np.outer(constant, means)
+    """An orthonormal basis, led by the unit vector `constant`, for the columns of `functions`; and its weights.
+
+    The functions are probabilities in the norm, so of order one.
+    """
+    means, column = constant @ functions, constant[:, None]
     # A dominant copy of the constant keeps the weakest vectors orthogonal to it to full precision.
-    vectors, values = left_singular(np.column_stack([2 * (np.linalg.norm(varying) or 1) * constant, varying]))
-    vectors[:, 0], values[0] = constant, np.linalg.norm(means)
-    keep = 1 + int(np.sum(values[1:] > tolerance))
+    vectors, values = left_singular(np.concatenate([8 * column, functions - column * means], axis=1))
+    keep = np.count_nonzero(values > tolerance)
+    vectors[:, 0], values[0] = constant, (means @ means) ** 0.5
     return vectors[:, :keep], values[:keep]
+
+
+def table_chain(space: StateSpace, table: Floats, degree: int, tolerance: float) -> Chain:
+    """From table[(s_1 .. s_z), x, x'] over discrete states, by splitting off one neighbour at a time."""
+    q = len(space)
+    exact = in_norm(space, table)
+    rest, rebuilt = exact.reshape(1, -1) / q ** (degree / 2), np.ones((1, 1))
+    cores, weights = [], [np.ones(1)]
+    for _ in range(degree):
+        matrix = rest.reshape(len(rest) * q, -1)  # [(a, s), (later neighbours, output)]
+        constant = np.zeros(len(matrix))
+        constant[:q] = q**-0.5
+        basis, values = principal_functions(constant, matrix, tolerance)
+        cores.append((basis * q**0.5).reshape(1, len(rest), q, -1))
+        weights.append(values)
+        rebuilt = (rebuilt @ cores[-1].reshape(len(rest), -1)).reshape(-1, len(values))
+        rest = basis.T @ matrix
+    transition = np.empty((len(rest), q, q))
+    transition[:] = (rebuilt.T @ table.reshape(len(table), -1)).reshape(len(rest), -1, q) / len(table)
+    error = max(float(np.abs(rebuilt @ rest - exact).max()), 2e-16)
+    return Chain(cores, transition, weights, [np.ones(len(w)) for w in weights], error)
 
 
 def orthonormal_chain(space: StateSpace, cores: list[Floats], transition: Floats, tolerance: float) -> Chain:

@@ -61,8 +61,8 @@ class StateSpace:
 
     @cached_property
     def mix(self) -> Floats:
-        """[1, mode, x]: the basis in which a density in x is rounded."""
-        return np.ascontiguousarray((np.maximum(MODE_DECAY**self.orders, 1e-4)[:, None] * self.modes)[None])
+        """[mode, x]: the basis in which a density in x is rounded."""
+        return np.ascontiguousarray(np.maximum(MODE_DECAY**self.orders, 1e-4)[:, None] * self.modes)
 
     @cached_property
     def unmix(self) -> Floats:

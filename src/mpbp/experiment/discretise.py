@@ -54,7 +54,7 @@ def discretise(problem: Problem) -> Discretisation:
         space = model._space(size, span)
         errors = [_error(_integrals(law, space), reference) for law, reference in zip(laws, references)]
         error = max(errors, default=0.0)
-        error = max(error, 0.1 * np.sqrt(max(error - 1e-14, 0))) if sharp else error
+        error = max(error, np.sqrt(max(error - 1e-14, 0))) if sharp else error
         if error <= target:
             break
     return Discretisation(space, error)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mpbp.arrays import Floats, Ints, Mask
 from mpbp.bases.adapted import adapted_chain
-from mpbp.bases.chain import Chain, FieldLaw, orthonormal_chain
+from mpbp.bases.chain import Chain, FieldLaw, table_chain
 from mpbp.bases.fourier import fourier_chain
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
@@ -130,24 +130,9 @@ class LocalLaw:
             transition = self.step(np.arange(q), np.empty((q, 0), np.intp))
             return Chain([], transition[None], [np.ones(1)], [np.ones(1)])
         if has_table(type(self.model)):
-            return _table_chain(self.space, self.table, basis.tolerance)
+            return table_chain(self.space, np.moveaxis(self.table, 0, -2).reshape(-1, q, q), len(self.couplings), basis.tolerance)
         if chain := self.model._exact_chain(self.space, self.couplings):
             return chain
         if basis.fourier and self.couplings.any():
             return fourier_chain(self.field_law, *basis.fourier, basis.tolerance)
         return adapted_chain(self.field_law, basis.tolerance)
-
-
-def _table_chain(space: StateSpace, table: Floats, tolerance: float) -> Chain:
-    """Split off one neighbour at a time, keeping the constant function as element 0."""
-    q = len(space)
-    rest = np.moveaxis(table, 0, -2)[None]  # [a, s_k, ..., s_z, x, x']
-    constant, cores = np.ones(1), []
-    for _ in range(table.ndim - 2):
-        matrix = rest.reshape(len(rest) * q, -1)
-        constant = np.kron(constant, np.ones(q))
-        basis, _ = np.linalg.qr(np.column_stack([constant, matrix]))
-        scale = basis[:, 0] @ constant
-        cores.append((basis * scale).reshape(1, len(rest), q, -1))
-        rest, constant = basis.T @ matrix / scale, np.eye(basis.shape[1])[0]
-    return replace(orthonormal_chain(space, cores, rest.reshape(-1, q, q), tolerance), error=tolerance)

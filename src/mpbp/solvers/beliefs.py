@@ -50,11 +50,8 @@ class Belief:
         """[t, anchor] of v_i. The means are taken out first, so that a tiny covariance is no difference."""
         marginals = self.own_marginals()
         centred = values - (marginals @ values)[:, None]
-        on_sites = np.repeat(centred, self.shape[1], axis=1)
-        result = np.zeros((len(marginals), len(anchors)))
-        for column, s in enumerate(anchors):
-            result[:s, column] = self.overlap.correlations(on_sites, s)
-            result[s, column] = marginals[s] @ centred[s] ** 2
+        result = self.overlap.correlations(np.repeat(centred, self.shape[1], axis=1), anchors.start)
+        np.fill_diagonal(result[anchors.start :], (marginals * centred**2).sum(axis=1)[anchors.start :])
         return mirrored(result)
 
 

@@ -16,7 +16,7 @@ from mpbp.solvers.saved import saved_messages, starting_messages
 from mpbp.solvers.support import no_weight
 from mpbp.trains.train import Rounding, Train
 
-MOST_GUIDED_ROUNDS = 12
+MOST_GUIDED_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class FiniteSolver:
         if best.rounding_error > max(30 * SAFETY * best.discarded, 1e-9, precision.options.get("tolerance", 0) / 2):
             propagation.guide, guided = Guide(propagation.schedule.arcs, propagation.sites), rough
             for _ in range(MOST_GUIDED_ROUNDS):
-                propagation.guide.learn(guided.state.messages, guided.values["marginal"], coarse, propagation.workers)
+                propagation.guide.learn(guided.state.messages, coarse, propagation.workers)
                 previous, guided = guided, self._run(precision, coarse, guided.state.messages)
                 if guided.distance(previous) < max(min(10 * guided.discarded, 1e-3), 1e-9):
                     break

@@ -17,7 +17,7 @@ from mpbp.parallel import Workers
 from mpbp.solvers.beliefs import Belief, Observable, lone_belief
 from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.guide import Guide
-from mpbp.solvers.node import Norms, Site, blank_message, damped, node_seed, update_node
+from mpbp.solvers.node import Norms, Site, blank_message, damped, place_seed, update_node
 from mpbp.solvers.precision import residual_target
 from mpbp.solvers.schedule import Pass, schedule
 from mpbp.solvers.support import node_factors
@@ -129,11 +129,13 @@ class Propagation:
         incoming = [state.messages[arc] for arc in arcs]
         times, forest = len(incoming[0]), self.schedule.is_forest
         norms = Norms(site, times) if self.guide is None else self.guide.norms(node, site)
-        seed = node_seed(self.problem.seed, node)
+        seed = place_seed(self.problem.seed, node)
         update = update_node(norms, incoming, wanted, rounding, seed, self._lefts.pop(node, ()))
         going_up = forest and state.sweeps == 0
-        if going_up and sum(left.data.nbytes for left in update.lefts) < LEFTS_CACHE_BYTES * len(arcs) / len(state.messages):
-            self._lefts[node] = update.lefts
+        if going_up and len(arcs) > 2:
+            lefts = update.lefts()
+            if sum(left.data.nbytes for left in lefts) < LEFTS_CACHE_BYTES * len(arcs) / len(state.messages):
+                self._lefts[node] = lefts
         arrays["discarded"][node] = max(update.discarded, arrays["discarded"][node] if forest else 0)
 
         # Each message is scaled so that z_ik = 1. Bethe's log Z is then the sum of the log z_i alone.
@@ -145,7 +147,7 @@ class Propagation:
                 log_z = belief.log_z
                 pair, shifted = belief.marginals(self.observable)
                 arrays["pair"][arc // 2] = pair if arc % 2 else pair.swapaxes(1, 2)
-                arrays["shifted"][[arc, arc ^ 1]] = shifted
+                arrays["shifted"][arc], arrays["shifted"][arc ^ 1] = shifted
                 arrays["positive"][arc // 2] = belief.positive
             message = message.scaled(-log_z)
             if self.options["damping"] and not forest and state.sweeps:

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpbp.arrays import Floats, Ints
-from mpbp.bases.states import MODE_DECAY
 from mpbp.parallel import Workers
 from mpbp.solvers.node import Norms, Site, update_node
 from mpbp.trains.kernel import swapped
@@ -65,26 +64,18 @@ def _inverse(weights: Floats) -> Floats:
 
 
 class GuidedNorms(Norms):
-    keeps_rights = True
-
-    def __init__(self, site: Site, cuts: dict[int, Floats], edges: Sequence[Floats], marginals: Floats | None) -> None:
+    def __init__(self, site: Site, cuts: dict[int, Floats], edges: Sequence[Floats]) -> None:
         super().__init__(site, len(site.factors))
         self.cuts, self.edges = cuts, edges
-        self.mix: tuple[Floats | None, Floats | None] = None, None
-        if marginals is not None:
-            # In the balanced gauge the partner looks like the root of the marginal: that direction is the sum.
-            root = np.sqrt(np.abs(marginals) / np.abs(marginals).sum(axis=1, keepdims=True))
-            along, across = root[:, :, None] * root[:, None], np.eye(root.shape[1]) - root[:, :, None] * root[:, None]
-            self.mix = along + MODE_DECAY * across, along + across / MODE_DECAY
 
     def left(self, cut: int) -> Norm:
         return Norm(self.cuts[cut]) if cut in self.cuts else super().left(cut)
 
     def right(self, cut: int) -> Norm:
-        return Norm(_inverse(self.cuts[cut]), *self.mix) if cut in self.cuts else super().right(cut)
+        return Norm(_inverse(self.cuts[cut])) if cut in self.cuts else super().right(cut)
 
     def message(self, k: int) -> Norm:
-        return Norm(self.edges[k], *self.mix) if self.edges else super().message(k)
+        return Norm(self.edges[k]) if self.edges else super().message(k)
 
 
 class Guide:
@@ -94,20 +85,20 @@ class Guide:
         self.arcs, self.sites = arcs, sites
         self.cuts: dict[int, dict[int, Floats]] = {}
         self.edges: dict[int, Floats] = {}  # by incoming arc, for the message that goes back: [t, x_i, x_k]
-        self.marginals: Floats | None = None
 
     def norms(self, node: int, site: Site) -> Norms:
         edges = [self.edges[arc] for arc in self.arcs[node].tolist()] if self.edges else []
-        return GuidedNorms(site, self.cuts.get(node, {}), edges, None if self.marginals is None else self.marginals[node])
+        return GuidedNorms(site, self.cuts.get(node, {}), edges)
 
-    def learn(self, messages: list[Train], marginals: Floats, rounding: Rounding, workers: Workers) -> None:
+    def learn(self, messages: list[Train], rounding: Rounding, workers: Workers) -> None:
         def at_node(node: int) -> tuple[dict[int, Floats], dict[int, Floats]]:
             arcs, site = self.arcs[node].tolist(), self.sites[node]
             norms, cuts, edges = self.norms(node, site), {}, {}
             if len(arcs) > 1:
                 update = update_node(norms, [messages[arc] for arc in arcs], range(len(arcs)), rounding, node)
-                for cut, right in update.rights.items():
-                    cuts[cut] = balance(update.lefts[cut], right, norms.left(cut).weights)
+                lefts = update.lefts()
+                for cut, right in update.rights().items():
+                    cuts[cut] = balance(lefts[cut], right, norms.left(cut).weights)
             for k, arc in enumerate(arcs):
                 if arc % 2:
                     edges[arc] = balance(swapped(messages[arc ^ 1]), messages[arc], norms.message(k).weights)
@@ -117,4 +108,3 @@ class Guide:
         learned = workers.map(at_node, len(self.sites), "following the evidence")
         self.cuts = {node: cuts for node, (cuts, _) in enumerate(learned)}
         self.edges = {arc: weights for _, edges in learned for arc, weights in edges.items()}
-        self.marginals = marginals

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,8 +48,6 @@ class Norms:
     A density in x is rounded in the basis `space.mix`; a train conditioned on a state is weighed by that state's measure.
     """
 
-    keeps_rights = False
-
     def __init__(self, site: Site, times: int) -> None:
         self.site, self.root = site, np.sqrt(site.space.measure)
         self.own = site.allowed[:times, :, None] * 1.0
@@ -70,12 +68,19 @@ class Norms:
 
 @dataclass
 class Update:
-    """Trains of one update, by neighbour or by cut. Messages have cores [left, x_i, x_k, right]."""
+    """`messages`, by neighbour, have cores [left, x_i, x_k, right]. The partial trains are fetched on demand."""
 
-    messages: dict[int, Train] = field(default_factory=dict)
-    lefts: list[Train] = field(default_factory=list)
-    rights: dict[int, Train] = field(default_factory=dict)
-    discarded: float = 0.0
+    messages: dict[int, Train]
+    discarded: float
+    _batch: kernel.Batch
+    _lefts: list[Train | int]
+    _rights: dict[int, Train | int]
+
+    def lefts(self) -> list[Train]:
+        return [self._batch[left] for left in self._lefts]
+
+    def rights(self) -> dict[int, Train]:
+        return {cut: self._batch[right] for cut, right in self._rights.items()}
 
 
 def update_node(
@@ -83,45 +88,28 @@ def update_node(
 ) -> Update:
     """The messages to the neighbours in `wanted`, from incoming[k] with cores [left, x_i, x_k, right].
 
-    L_k is the law of the field of the first k neighbours given x_i, and R_k is Phi with the other neighbours summed
-    out. The chain's core W_k[a, s, c] joins the field before neighbour k, its state, and the field after it.
-    `lefts` may bring the L_k of an earlier call.
+    L[k] is the law of the field of the first k neighbours given x_i, and R[k] is Phi with the other neighbours
+    summed out. The chain's core W[k][x, a, s, c] joins the field a before neighbour k, its state s, and the field c
+    after it. `lefts` may bring the L of an earlier call.
     """
-    site, times = norms.site, len(norms.own)
-    cores = site.chain.cores
-    update = Update(lefts=list(lefts) or [Train.product(norms.own)])
-
-    def combine(first: Train, second: Train, tensor: Floats, norm: Norm, place: int) -> Train:
-        # The sketch is seeded by its place, so that neither threads nor the order of work change a digit.
-        place_seed = (seed + place * 0xD1342543DE82EF95) % 2**64
-        train, discarded = _rounded(first, second, np.ascontiguousarray(tensor), norm, rounding, place_seed)
-        update.discarded = max(update.discarded, discarded)
-        return train
-
-    for k in range(len(update.lefts) - 1, wanted[-1]):
-        update.lefts.append(combine(update.lefts[k], incoming[k], cores[k], norms.left(k + 1), 3 * k))
-    right = site.own_factor(times)
-    for k in range(len(cores) - 1, wanted[0] - 1, -1):
+    W, degree = norms.site.chain.cores, len(incoming)
+    batch = kernel.Batch(3 * degree, rounding)
+    L: list[Train | int] = list(lefts) or [Train.product(norms.own)]
+    R: dict[int, Train | int] = {degree: norms.site.own_factor(len(norms.own))}
+    messages = {}
+    # Each sketch is seeded by its place, so that neither threads nor the order of work change a digit.
+    for k in range(len(L) - 1, wanted[-1]):
+        L.append(batch.combine(L[k], incoming[k], W[k], norms.left(k + 1), place_seed(seed, 3 * k)))
+    for k in range(degree - 1, wanted[0] - 1, -1):
         if k in wanted:
-            tensor = cores[k].transpose(0, 1, 3, 2)  # [x, a, c, s]
-            update.messages[k] = combine(update.lefts[k], right, tensor, norms.message(k), 3 * k + 1)
+            to_state = W[k].transpose(0, 1, 3, 2)  # [x, a, c, s]
+            messages[k] = batch.combine(L[k], R[k + 1], to_state, norms.message(k), place_seed(seed, 3 * k + 1))
         if k > wanted[0]:
-            tensor = cores[k].transpose(0, 3, 2, 1)  # [x, c, s, a]
-            right = combine(right, incoming[k], tensor, norms.right(k), 3 * k + 2)
-            if norms.keeps_rights:
-                update.rights[k] = right
-    return update
-
-
-def _rounded(first: Train, second: Train, tensor: Floats, norm: Norm, rounding: Rounding, seed: int) -> tuple[Train, float]:
-    """`combine`. Under a threshold, start near the bonds that come in and grow: the cost follows the sketch's size."""
-    bond = max(first.bond, second.bond, 4) + 1 if rounding.threshold else rounding.bond
-    while True:
-        trial = rounding if bond >= rounding.bond else Rounding(bond, rounding.threshold).filled(rounding.bond)
-        train, discarded = kernel.combine(first, second, tensor, norm, trial, seed)
-        if trial.bond == rounding.bond or discarded <= rounding.threshold:
-            return train, discarded
-        bond = trial.bond + max(1, trial.bond // 4)
+            backwards = W[k].transpose(0, 3, 2, 1)  # [x, c, s, a]
+            R[k] = batch.combine(R[k + 1], incoming[k], backwards, norms.right(k), place_seed(seed, 3 * k + 2))
+    discarded = batch.run()
+    del R[degree]
+    return Update({k: batch[message] for k, message in messages.items()}, discarded, batch, L, R)
 
 
 def damped(new: Train, old: Train, damping: float, norm: Norm, rounding: Rounding, seed: int) -> Train:
@@ -131,8 +119,9 @@ def damped(new: Train, old: Train, damping: float, norm: Norm, rounding: Roundin
     return kernel.combine(mixture, one, identity, norm, rounding, seed)[0]
 
 
-def node_seed(*place: int) -> int:
-    return int(np.random.SeedSequence(place).generate_state(1, np.uint64)[0])
+def place_seed(seed: int, place: int) -> int:
+    mixed = (seed + (place + 1) * 0xD1342543DE82EF95) % 2**64
+    return (mixed ^ mixed >> 32) * 0xDABA0B6EB09322E3 % 2**64
 
 
 def blank_message(space: StateSpace, sender: Mask) -> Train:

@@ -27,7 +27,7 @@ from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.finite import GROWN_HORIZON
 from mpbp.solvers.infinite import Record, TypicalNodes
-from mpbp.solvers.node import Norms, Site, node_seed, update_node
+from mpbp.solvers.node import Norms, Site, place_seed, update_node
 from mpbp.solvers.precision import ErrorBudget, Precision, basis_error, iteration_error
 from mpbp.solvers.saved import saved_messages, starting_messages
 from mpbp.trains import kernel
@@ -230,7 +230,7 @@ class PopulationSolver:
         def task(number: int) -> dict[int, tuple[list[Train], Record]]:
             replica, node = divmod(number, self.count)
             drawn = draws[replica]
-            weights, seed = drawn.weights[node], node_seed(drawn.seed, node)
+            weights, seed = drawn.weights[node], place_seed(drawn.seed, node)
             site = self.nodes.site(drawn.parameters.at(node, len(weights)), weights, precision.basis)
             lanes = {replica: precision.rounding} | ({SHADOW: shadow} if shadow and replica == 0 else {})
             measuring = place[0] == 1 or len(lanes) == 2
@@ -260,7 +260,7 @@ class PopulationSolver:
             discarded, blank = update.discarded, self.nodes.blank(len(incoming[0]))
             for k, received in enumerate(incoming):
                 log_total = kernel.overlap(update.messages[k], blank)[1]
-                sent.append(kernel.swapped(update.messages[k].scaled(-log_total)))
+                sent.append(kernel.swapped(update.messages[k], -log_total))
                 if measuring:
                     beliefs.append(Belief(update.messages[k], received))
                     # The two messages of an edge are independent, and agree on its coupling.

@@ -91,7 +91,7 @@ class Precision:
         if not tolerance or budget.total <= tolerance:
             return None
         threshold = self.rounding.threshold
-        capped = discarded > 1.01 * threshold and SAFETY * discarded > 0.3 * budget.rounding
+        capped = discarded > 2.01 * threshold and SAFETY * discarded > 0.3 * budget.rounding
         if budget.rounding > 0.5 * tolerance and threshold > FINEST and not capped:
             threshold *= float(np.clip(0.3 * tolerance / budget.rounding, 1e-3, 0.4))
             result = replace(result, rounding=Rounding(self.rounding.bond, max(threshold, FINEST)))

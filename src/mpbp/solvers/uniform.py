@@ -15,7 +15,7 @@ from mpbp.solvers.beliefs import Belief, lone_belief
 from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.infinite import Record, TypicalNodes
-from mpbp.solvers.node import Norms, Site, damped, node_seed, update_node
+from mpbp.solvers.node import Norms, Site, damped, place_seed, update_node
 from mpbp.solvers.precision import SAFETY, ErrorBudget, Precision, basis_error, iteration_error, residual_target
 from mpbp.solvers.saved import saved_messages, starting_messages
 from mpbp.trains.kernel import swapped
@@ -78,7 +78,7 @@ class UniformSolver:
         return self.problem.evidence.is_free and not self.options["damping"]
 
     def _outgoing(self, site: Site, rounding: Rounding, message: Train) -> tuple[Train, float]:
-        degree, seed = len(self.weights), node_seed(self.problem.seed)
+        degree, seed = len(self.weights), place_seed(self.problem.seed, 0)
         update = update_node(Norms(site, len(message)), [message] * degree, range(degree - 1, degree), rounding, seed)
         return update.messages[degree - 1], update.discarded
 
@@ -96,7 +96,7 @@ class UniformSolver:
             before, after = Belief(old, state.message), Belief(new, swapped(new))
             pairs = zip(before.marginals(self.nodes.observable), after.marginals(self.nodes.observable))
             state.residuals.append(max(float(np.abs(a - b).max()) for a, b in pairs) / (1 - damping))
-            state.message = swapped(new.scaled(-after.log_z / 2))  # so that z_ij = 1
+            state.message = swapped(new, -after.log_z / 2)  # so that z_ij = 1
             state.sweeps += 1
 
         while True:

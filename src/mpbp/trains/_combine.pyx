@@ -11,12 +11,33 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from mpbp.trains._linalg cimport (
-    eigen_directions, gemm, normalise, orthonormalise, singular_directions, spectrum_work,
+    address, cholesky_basis, eigen_directions, gemm, normalise, orthonormalise, singular_directions, spectrum_work,
 )
 
 import numpy as np
 
 ctypedef Py_ssize_t size
+
+cdef enum:
+    NO_MEMORY = -1000
+
+cdef struct Packed:
+    double* data
+    size* bonds
+    size count
+    double log_scale, discarded
+
+cdef struct Step:
+    const Packed* a
+    const Packed* b
+    const double* g
+    const double* weights
+    const double* mix
+    const double* unmix
+    size g_stride
+    int times, q, wa, wb, wc, bond
+    double threshold
+    uint64_t seed
 
 # A Gram matrix resolves squared singular values down to about 1e-15 of the largest. It is used only where
 # the weight that is thrown away anyway is well above that.
@@ -49,7 +70,7 @@ cdef class Combiner:
     cdef const double* weights
     cdef const double* mix
     cdef const double* unmix
-    cdef size g_stride, mix_stride
+    cdef size g_stride
     cdef const size* bonds_a
     cdef const size* bonds_b
     cdef size* bonds
@@ -72,60 +93,51 @@ cdef class Combiner:
     def __dealloc__(self):
         free(self.memory)
 
-    def combine(
-        self,
-        const double[::1] a, const size[::1] bonds_a, const double[::1] b, const size[::1] bonds_b,
-        const double[:, :, :, ::1] g, const double[:, :, ::1] weights,
-        const double[:, :, ::1] mix, const double[:, :, ::1] unmix,
-        int bond, double threshold, int probes, uint64_t seed,
-    ):
-        """Return (data, bonds, log scale, discarded weight). `mix` and `unmix` may be None."""
-        cdef int t, status = 0
-        cdef size total_a = 0, total_b = 0, total = 0
-        cdef bint small = threshold == 0.0
-        self.times, self.q = bonds_a.shape[0] - 1, weights.shape[1]
-        self.wa, self.wb, self.wc = g.shape[1], g.shape[2], g.shape[3]
-        if bonds_b.shape[0] != self.times + 1 or weights.shape[0] != self.times or weights.shape[2] != self.wc:
-            raise ValueError("the trains and the norm differ in length or width")
+    cdef int combine(self, const Step* step, Packed* result) noexcept nogil:
+        """Fill `result` with newly allocated memory. Return 0, NO_MEMORY, or LAPACK's status."""
+        cdef int t, status, inherited = 4
+        cdef size total = 0
+        cdef bint small = step.threshold == 0.0
+        self.times, self.q, self.wa, self.wb, self.wc = step.times, step.q, step.wa, step.wb, step.wc
+        self.a, self.bonds_a, self.b, self.bonds_b = step.a.data, step.a.bonds, step.b.data, step.b.bonds
+        self.g, self.g_stride, self.weights = step.g, step.g_stride, step.weights
+        self.mix, self.unmix = step.mix, step.unmix
+        self.threshold, self.seed = step.threshold, step.seed
+        self.bonds = result.bonds = <size*>malloc((self.times + 1) * sizeof(size))
+        if self.bonds == NULL:
+            return NO_MEMORY
+        self.bonds[0] = self.bonds[self.times] = 1
         for t in range(self.times):
-            total_a += bonds_a[t] * bonds_a[t + 1] * self.q * self.wa
-            total_b += bonds_b[t] * bonds_b[t + 1] * self.q * self.wb
-            small = small and bonds_a[t] * bonds_b[t] <= bond
-        if total_a != a.shape[0] or total_b != b.shape[0] or g.shape[0] not in (1, self.q) or not 0 < bond <= probes:
-            raise ValueError("the trains do not fit the tensor that joins them")
-        self.a, self.b, self.g, self.weights = &a[0], &b[0], &g[0, 0, 0, 0], &weights[0, 0, 0]
-        self.bonds_a, self.bonds_b = &bonds_a[0], &bonds_b[0]
-        self.g_stride = 0 if g.shape[0] == 1 else self.wa * self.wb * self.wc
-        self.mix = NULL
-        if mix is not None:
-            if mix.shape[0] not in (1, self.times) or mix.shape[1] != self.q or unmix.shape[0] != mix.shape[0]:
-                raise ValueError("the norm does not fit the trains")
-            self.mix, self.unmix = &mix[0, 0, 0], &unmix[0, 0, 0]
-            self.mix_stride = 0 if mix.shape[0] == 1 else self.q * self.q
-        self.bond, self.threshold, self.probes, self.seed = bond, threshold, probes, seed
-        self.log_scale = self.discarded = 0.0
-
-        bonds = np.ones(self.times + 1, dtype=np.intp)
-        cdef size[::1] bonds_view = bonds
-        self.bonds = &bonds_view[0]
-        self.reserve()
-        with nogil:
+            small = small and self.bonds_a[t] * self.bonds_b[t] <= step.bond
+            inherited = max(inherited, self.bonds_a[t], self.bonds_b[t])
+        # Under a threshold, start near the bonds that come in and grow: the cost follows the size of the sketch.
+        self.bond = min(step.bond, inherited + 2) if step.threshold else step.bond
+        while True:
+            self.probes = self.bond + self.bond // 10 + 4
+            self.log_scale, self.discarded = step.a.log_scale + step.b.log_scale, 0.0
+            if not self.reserve():
+                return NO_MEMORY
             if small:
                 self.multiply_exactly()
-            else:
-                self.sketch_from_right()
-                self.project_from_left()
-                status = self.truncate_from_right()
-        if status:
-            raise np.linalg.LinAlgError(f"the SVD failed with LAPACK status {status}")
+                break
+            self.sketch_from_right()
+            self.project_from_left()
+            status = self.truncate_from_right()
+            if status:
+                return status
+            if self.bond == step.bond or not self.discarded > 2 * self.threshold:
+                break
+            self.bond = min(step.bond, self.bond + self.bond // 3 + 1)
         for t in range(self.times):
             total += self.bonds[t] * self.bonds[t + 1] * self.q * self.wc
-        data = np.empty(total)
-        cdef double[::1] data_view = data
-        self.write_out(&data_view[0], not small)
-        return data, bonds, self.log_scale, self.discarded
+        result.data, result.count = <double*>malloc(total * sizeof(double)), total
+        if result.data == NULL:
+            return NO_MEMORY
+        self.write_out(result.data, not small)
+        result.log_scale, result.discarded = self.log_scale, self.discarded
+        return 0
 
-    cdef int reserve(self) except -1:
+    cdef bint reserve(self) noexcept nogil:
         cdef size da = 1, db = 1, k = self.probes, i, total = 0
         for i in range(self.times):
             da, db = max(da, self.bonds_a[i]), max(db, self.bonds_b[i])
@@ -145,7 +157,7 @@ cdef class Combiner:
             self.memory = <double*>malloc((total + 8) * sizeof(double))
             self.capacity = total if self.memory != NULL else 0
             if self.memory == NULL:
-                raise MemoryError(f"{8 * total} bytes of work space")
+                return False
         # A fixed alignment keeps BLAS on the same code path, and so the digits the same, in every thread.
         starts[0] = <double*>((<size_t>self.memory + 63) & ~<size_t>63)
         for i in range(11):
@@ -153,7 +165,7 @@ cdef class Combiner:
         self.sketches, self.cores, self.ag, self.half = starts[0], starts[1], starts[2], starts[3]
         self.product, self.carry, self.thin, self.thin_other = starts[4], starts[5], starts[6], starts[7]
         self.square, self.directions, self.values, self.work = starts[8], starts[9], starts[10], starts[11]
-        return 0
+        return True
 
     cdef inline void multiply(
         self, bint flip_a, bint flip_b, int m, int n, int k,
@@ -200,32 +212,28 @@ cdef class Combiner:
             source += block
             target += block
 
-    cdef void weigh(self, int t, const double* source, double* target, int count, int tail) noexcept nogil:
-        """target[n, x, c, m] = weights[t, x, c] source[n, x, c, m]."""
-        cdef int n, site, m, sites = self.q * self.wc
-        cdef double weight
+    cdef void weigh(self, int t, const double* source, double* target, int count) noexcept nogil:
+        """target[n, x, c] = weights[t, x, c] source[n, x, c]."""
+        cdef size n, site, sites = self.q * self.wc
+        cdef const double* weights = self.weights + t * sites
         for n in range(count):
             for site in range(sites):
-                weight = self.weights[t * sites + site]
-                for m in range(tail):
-                    target[m] = weight * source[m]
-                source += tail
-                target += tail
+                target[n * sites + site] = weights[site] * source[n * sites + site]
 
-    cdef void to_norm(self, int t, double* source, double* target, int count, int tail) noexcept nogil:
+    cdef void to_norm(self, int t, double* source, double* target, int count) noexcept nogil:
         """Go to the basis in which the norm is Euclidean. The source is destroyed."""
         if self.mix == NULL:
-            self.weigh(t, source, target, count, tail)
+            self.weigh(t, source, target, count)
         else:
-            self.weigh(t, source, source, count, tail)
-            self.change_basis(self.mix + t * self.mix_stride, False, source, target, count, self.wc * tail)
+            self.weigh(t, source, source, count)
+            self.change_basis(self.mix, False, source, target, count, self.wc)
 
-    cdef void pull_back(self, int t, const double* source, double* target, int count, int tail) noexcept nogil:
+    cdef void pull_back(self, int t, const double* source, double* target, int count) noexcept nogil:
         """The transpose of `to_norm`."""
         if self.mix != NULL:
-            self.change_basis(self.mix + t * self.mix_stride, True, source, target, count, self.wc * tail)
+            self.change_basis(self.mix, True, source, target, count, self.wc)
             source = target
-        self.weigh(t, source, target, count, tail)
+        self.weigh(t, source, target, count)
 
     cdef void sketch_from_right(self) noexcept nogil:
         """sketches[t][j, la, lb]: the product from time t on, contracted with the j-th random product vector."""
@@ -247,7 +255,7 @@ cdef class Combiner:
             later, sketch = sketch, sketch - self.sketch_slot
             for i in range(drawn):
                 self.thin[i] = uniform(self.seed, t * drawn + i)
-            self.pull_back(t, self.thin, self.thin_other, probes, 1)
+            self.pull_back(t, self.thin, self.thin_other, probes)
             self.absorb_tensor(a, la, ra)
             block = <size>ra * la * wb
             for x in range(q):
@@ -286,13 +294,15 @@ cdef class Combiner:
         cdef const double* a = self.a
         cdef const double* b = self.b
         cdef double* core
+        cdef double* basis
+        cdef double* pulled
         self.carry[0] = 1.0
         for t in range(self.times):
             pairs, rows = self.bonds_a[t + 1] * self.bonds_b[t + 1], k * sites
             core = self.cores + t * self.core_slot
             self.apply_carry(t, a, b, k)
             if t == self.times - 1:
-                self.to_norm(t, self.product, core, k, 1)
+                self.to_norm(t, self.product, core, k)
                 self.rescale(core, rows)
                 return
             a += self.bonds_a[t] * self.q * self.wa * self.bonds_a[t + 1]
@@ -300,15 +310,17 @@ cdef class Combiner:
             # sketch[j, (ra, rb)] product[(k, x, c), (ra, rb)]
             self.multiply(False, True, self.probes, rows, pairs, self.sketches + (t + 1) * self.sketch_slot, pairs,
                           self.product, pairs, 0.0, self.thin_other, rows)
-            self.to_norm(t, self.thin_other, self.thin, self.probes * k, 1)
-            rank = orthonormalise(self.thin, self.probes, rows, NULL, self.work)
+            self.to_norm(t, self.thin_other, self.thin, self.probes * k)
+            rank, basis, pulled = self.probes, self.thin_other, self.thin
+            if rank > min(rows, pairs) or not cholesky_basis(self.thin, rank, rows, basis, self.work):
+                basis, pulled = pulled, basis
+                rank = orthonormalise(basis, rank, rows, NULL, self.work)
             for i in range(rows):
                 for j in range(rank):
-                    core[i * rank + j] = self.thin[<size>j * rows + i]
-            self.pull_back(t, self.thin, self.thin_other, rank * k, 1)
+                    core[i * rank + j] = basis[<size>j * rows + i]
+            self.pull_back(t, basis, pulled, rank * k)
             # basis[k', (k, x, c)] product[(k, x, c), (ra, rb)]
-            self.multiply(False, False, rank, pairs, rows, self.thin_other, rows, self.product, pairs,
-                          0.0, self.carry, pairs)
+            self.multiply(False, False, rank, pairs, rows, pulled, rows, self.product, pairs, 0.0, self.carry, pairs)
             self.rescale(self.carry, <size>rank * pairs)
             self.bonds[t + 1] = k = rank
 
@@ -388,19 +400,24 @@ cdef class Combiner:
     cdef void write_out(self, double* target, bint in_norm) noexcept nogil:
         """Pack the cores, back in the plain basis. What has no weight in the norm comes out as zero."""
         cdef int t, n, site, m, k, tail, sites = self.q * self.wc
+        cdef size start
         cdef double weight
         cdef double* source
         for t in range(self.times):
             source, k, tail = self.cores + t * self.core_slot, self.bonds[t], self.bonds[t + 1]
             if in_norm and self.mix != NULL:
-                self.change_basis(self.unmix + t * self.mix_stride, False, source, self.thin, k, self.wc * tail)
+                self.change_basis(self.unmix, False, source, self.thin, k, self.wc * tail)
                 source = self.thin
             for site in range(sites):
                 weight = self.weights[t * sites + site]
                 if weight != 0.0:
                     weight = 1.0 / weight if in_norm else 1.0
                 for n in range(k):
+                    start = (<size>n * sites + site) * tail
                     for m in range(tail):
-                        target[(<size>n * sites + site) * tail + m] = weight * source[(<size>n * sites + site) * tail + m]
+                        target[start + m] = weight * source[start + m]
             self.rescale(target, <size>k * sites * tail)
             target += <size>k * sites * tail
+
+
+include "batch.pxi"

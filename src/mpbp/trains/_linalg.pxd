@@ -1,4 +1,5 @@
 # Row-major linear algebra for small matrices, without the GIL.
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from scipy.linalg.cython_blas cimport dgemm
 
 
@@ -13,8 +14,22 @@ cdef inline void gemm(
     dgemm(&op_b, &op_a, &n, &m, &k, &one, <double*>b, &ldb, <double*>a, &lda, &keep, c, &ldc)
 
 
+cdef inline void* address(array, bint real, Py_ssize_t* count) except NULL:
+    # Of a contiguous array of float64 or intp that the caller keeps alive. A memoryview costs ten times as much.
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef void* start = view.buf
+    cdef bint fits = view.format[0] == b"d" if real else view.format[0] in b"ilq" and view.itemsize == sizeof(size_t)
+    count[0] = view.len // view.itemsize
+    PyBuffer_Release(&view)
+    if not fits:
+        raise TypeError("an array of float64 or intp is needed")
+    return start
+
+
 cdef double normalise(double* x, Py_ssize_t size) noexcept nogil
 cdef int orthonormalise(double* rows, int count, int length, double* factor, double* work) noexcept nogil
+cdef bint cholesky_basis(const double* rows, int count, int length, double* basis, double* work) noexcept nogil
 cdef Py_ssize_t spectrum_work(int size) noexcept nogil
 cdef int singular_directions(
     const double* matrix, int rows, int columns, double* directions, double* values, double* work, bint use_gesdd

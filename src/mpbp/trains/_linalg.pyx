@@ -1,14 +1,15 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """Orthogonalisation and spectra of the small matrices that rounding meets."""
-from libc.math cimport fabs, sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport ddot, dgemv, dscal
-from scipy.linalg.cython_lapack cimport dgesdd, dgesvd, dsyev
+from scipy.linalg.cython_lapack cimport dgesdd, dgesvd
 
 import numpy as np
 
 # A row that loses all but this share of its norm to the rows before it is rounding noise.
 cdef double DEPENDENT = 2e-15
+cdef double CHOLESKY_IS_SAFE = 1e-12
 
 
 cdef double normalise(double* x, Py_ssize_t size) noexcept nogil:
@@ -66,6 +67,36 @@ cdef int orthonormalise(double* rows, int count, int length, double* factor, dou
     return rank
 
 
+cdef bint cholesky_basis(const double* rows, int count, int length, double* basis, double* work) noexcept nogil:
+    """Cholesky QR: two matrix products instead of a loop over the rows. False if the rows are too dependent for it.
+
+    With a weakest singular value s, projecting on this basis errs by 1e-16 / s, far below the s that is cut anyway.
+    """
+    cdef double* lower = work
+    cdef double* inverse = work + count * count
+    cdef double total
+    cdef int i, j, k
+    gemm(False, True, count, count, length, rows, length, rows, length, 0.0, lower, count)
+    memset(inverse, 0, count * count * sizeof(double))
+    for i in range(count):
+        for j in range(i + 1):
+            total = lower[i * count + j]
+            for k in range(j):
+                total -= lower[i * count + k] * lower[j * count + k]
+            if j < i:
+                lower[i * count + j] = total * inverse[j * count + j]
+            elif total > CHOLESKY_IS_SAFE * lower[i * count + i] and total > 1e-280:
+                inverse[i * count + i] = 1.0 / sqrt(total)
+            else:
+                return False
+        for k in range(i):
+            total = lower[i * count + k] * inverse[i * count + i]
+            for j in range(k + 1):
+                inverse[i * count + j] -= total * inverse[k * count + j]
+    gemm(False, False, count, length, count, inverse, count, rows, length, 0.0, basis, length)
+    return True
+
+
 cdef Py_ssize_t spectrum_work(int size) noexcept nogil:
     """The doubles of work space that either spectrum needs for a matrix of up to size x size."""
     return 8 * <Py_ssize_t>size * size + 80 * size + 64
@@ -94,14 +125,93 @@ cdef int singular_directions(
     return info
 
 
+cdef void tridiagonalise(double* a, int n, double* rows, double* diagonal, double* off, double* p) noexcept nogil:
+    """Householder: rows @ a @ rows.T is tridiagonal. The symmetric matrix a is destroyed."""
+    cdef int i, j, k
+    cdef double norm, scale, total
+    cdef double* v
+    memset(rows, 0, n * n * sizeof(double))
+    for k in range(n):
+        rows[k * n + k] = 1.0
+    for k in range(n):
+        v = a + k * n  # the reflector is v[k + 1:]
+        norm = 0.0
+        for j in range(k + 1, n):
+            norm += v[j] * v[j]
+        diagonal[k] = v[k]
+        off[k] = v[k + 1] if k + 1 < n else 0.0
+        if k + 2 >= n or norm < 1e-200:
+            continue
+        off[k] = -copysign(sqrt(norm), v[k + 1])
+        scale = 1.0 / (norm - off[k] * v[k + 1])
+        v[k + 1] -= off[k]
+        memset(p, 0, 2 * n * sizeof(double))
+        for i in range(k + 1, n):
+            total = scale * v[i]
+            for j in range(k + 1, n):
+                p[j] += total * a[i * n + j]
+            for j in range(n):
+                p[n + j] += total * rows[i * n + j]
+        total = 0.0
+        for j in range(k + 1, n):
+            total += 0.5 * scale * p[j] * v[j]
+        for j in range(k + 1, n):
+            p[j] -= total * v[j]
+        for i in range(k + 1, n):
+            total, norm = v[i], p[i]
+            for j in range(k + 1, n):
+                a[i * n + j] -= total * p[j] + norm * v[j]
+            for j in range(n):
+                rows[i * n + j] -= total * p[n + j]
+
+
 cdef int eigen_directions(double* gram, int size, double* directions, double* values, double* work) noexcept nogil:
-    """Eigenvectors, as rows, and the roots of the falling eigenvalues of a Gram matrix, which is destroyed."""
-    cdef int info, i, room = 3 * size
-    dsyev(b"V", b"L", &size, gram, &size, work, work + size, &room, &info)
-    for i in range(size):
-        values[i] = sqrt(max(work[size - 1 - i], 0.0))
-        memcpy(directions + i * size, gram + (size - 1 - i) * size, size * sizeof(double))
-    return info
+    """Eigenvectors, as rows, and the roots of the falling eigenvalues of a Gram matrix of trace about 1.
+
+    Implicit QR steps with Wilkinson's shift; non-zero if they do not converge. At these sizes LAPACK's dsyev
+    spends most of its time in calls. The matrix is destroyed.
+    """
+    cdef int n = size, high = size - 1, low, i, j, steps = 0
+    cdef double* d = work
+    cdef double* e = work + n
+    cdef double* rows = work + 4 * n
+    cdef double half, x, z, c, s, r, first, second
+    tridiagonalise(gram, n, rows, d, e, work + 2 * n)
+    while high > 0:
+        low = high
+        while low > 0 and fabs(e[low - 1]) > 1e-16 * (fabs(d[low - 1]) + fabs(d[low])) + 1e-19:
+            low -= 1
+        if low == high:
+            high -= 1
+            continue
+        steps += 1
+        if steps > 30 * n:
+            return 1
+        half, z = 0.5 * (d[high - 1] - d[high]), e[high - 1] * e[high - 1]
+        x, z = d[low] - d[high] + z / (half + copysign(sqrt(half * half + z), half)), e[low]
+        for i in range(low, high):
+            r = sqrt(x * x + z * z)
+            c, s = (x / r, z / r) if r > 1e-150 else (1.0, 0.0)
+            if i > low:
+                e[i - 1] = r
+            half = s * (d[i + 1] - d[i]) + 2.0 * c * e[i]
+            d[i] += s * half
+            d[i + 1] -= s * half
+            x = e[i] = c * half - e[i]
+            z = s * e[i + 1]
+            if i + 1 < high:
+                e[i + 1] *= c
+            for j in range(i * n, i * n + n):
+                first, second = rows[j], rows[j + n]
+                rows[j], rows[j + n] = c * first + s * second, c * second - s * first
+    for i in range(n):
+        high = 0
+        for j in range(n):
+            if d[j] > d[high]:
+                high = j
+        values[i], d[high] = sqrt(max(d[high], 0.0)), -1e300
+        memcpy(directions + i * n, rows + high * n, n * sizeof(double))
+    return 0
 
 
 def lq(matrix):

@@ -6,7 +6,7 @@ from mpbp.arrays import Floats
 from mpbp.trains.train import Norm, Rounding, Train
 
 try:
-    from mpbp.trains._combine import Combiner
+    from mpbp.trains import _combine
     from mpbp.trains._contract import Overlap, swap_legs
 except ImportError as error:
     raise ImportError(f"mpbp's compiled kernel is missing ({error}); build it with `make install`") from error
@@ -14,30 +14,44 @@ except ImportError as error:
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.combiner = Combiner()
+        self.combiner = _combine.Combiner()
 
 
 workspace = _Workspace()
+
+
+class Batch:
+    """Calls of `combine` that run together, without the GIL. Until `run`, a number stands for each result."""
+
+    def __init__(self, capacity: int, rounding: Rounding) -> None:
+        self._batch = _combine.Batch(capacity, rounding.bond, rounding.threshold)
+        self.combine = self._batch.combine
+
+    def run(self) -> float:
+        """Return the largest weight that was discarded."""
+        self._batch.run(workspace.combiner)
+        return self._batch.discarded
+
+    def __getitem__(self, train: Train | int) -> Train:
+        return Train(*self._batch.result(train)) if isinstance(train, int) else train
 
 
 def combine(
     first: Train, second: Train, tensor: Floats, norm: Norm, rounding: Rounding, seed: int
 ) -> tuple[Train, float]:
     """See `twin.combine`."""
-    data, bonds, log_scale, discarded = workspace.combiner.combine(
-        first.data, first.bonds, second.data, second.bonds, tensor, norm.weights, norm.mix, norm.unmix,
-        rounding.bond, rounding.threshold, rounding.probes, seed,
-    )  # fmt: skip
-    return Train(data, bonds, first.states, tensor.shape[3], first.log_scale + second.log_scale + log_scale), discarded
+    batch = Batch(1, rounding)
+    result = batch.combine(first, second, tensor, norm, seed)
+    discarded = batch.run()
+    return batch[result], discarded
 
 
 def overlap(first: Train, second: Train) -> tuple[Overlap, float]:
     """The contraction of two trains over all their legs, and the log of its absolute value."""
-    result = Overlap(first.data, first.bonds, second.data, second.bonds, first.states * first.width)
+    result = Overlap(first, second)
     return result, result.log_abs + first.log_scale + second.log_scale
 
 
-def swapped(train: Train) -> Train:
-    """The same function with x and the index exchanged: a message as its receiver sees it."""
-    data = swap_legs(train.data, train.bonds, train.states, train.width)
-    return Train(data, train.bonds, train.width, train.states, train.log_scale)
+def swapped(train: Train, log_factor: float = 0.0) -> Train:
+    """The same function, times a factor, with x and the index exchanged: a message as its receiver sees it."""
+    return Train(swap_legs(train), train.bonds, train.width, train.states, train.log_scale + log_factor)

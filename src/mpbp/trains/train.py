@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpbp.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Train:
     """exp(log_scale) times a product over time of cores [left, x, index, right], packed end to end."""
 
@@ -52,7 +52,8 @@ class Train:
 
     def extended(self, factor: Floats) -> Train:
         """One time longer, by a last factor [x, index]."""
-        return replace(self, data=np.concatenate([self.data, factor.ravel()]), bonds=np.append(self.bonds, 1))
+        data, bonds = np.concatenate([self.data, factor.ravel()]), np.concatenate([self.bonds, self.bonds[:1]])
+        return Train(data, bonds, self.states, self.width, self.log_scale)
 
     def __add__(self, other: Train) -> Train:
         """The sum, whose bonds are the sums of the bonds."""
@@ -71,11 +72,11 @@ class Train:
         return Train.from_cores(cores, log_scale)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Norm:
-    """The norm that rounding minimises: Euclidean after weights[t, x, index], then mix[t, x', x].
+    """The norm that rounding minimises: Euclidean after weights[t, x, index], then mix[x', x].
 
-    A zero weight marks an entry that nobody reads; it comes out as zero. `mix` may hold one matrix for all times.
+    A zero weight marks an entry that nobody reads; it comes out as zero.
     """
 
     weights: Floats
@@ -89,13 +90,3 @@ class Rounding:
 
     bond: int
     threshold: float = 0.0
-
-    @property
-    def probes(self) -> int:
-        """The size of the sketch, in whole vector registers."""
-        return (self.bond + self.bond // 8 + 7) // 4 * 4
-
-    def filled(self, cap: int) -> Rounding:
-        """The largest bond, up to `cap`, that costs no more probes."""
-        larger = Rounding(self.bond + 1, self.threshold)
-        return larger.filled(cap) if larger.probes == self.probes and larger.bond <= cap else self

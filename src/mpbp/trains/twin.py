@@ -22,9 +22,9 @@ def combine(
     The Kronecker product is never formed. Random product vectors probe its future at each cut, the past is
     projected on what they see, and SVDs cut the small train that is left.
     """
-    times, q, probes = len(first), first.states, rounding.probes
+    times, q, probes = len(first), first.states, rounding.bond + rounding.bond // 10 + 4
     _, wa, wb, wc = tensor.shape
-    mix, unmix = (np.broadcast_to(np.eye(q) if m is None else m, (times, q, q)) for m in (norm.mix, norm.unmix))
+    mix, unmix = (np.eye(q) if m is None else m for m in (norm.mix, norm.unmix))
     log_scale = first.log_scale + second.log_scale
 
     def rescaled(array: Floats) -> Floats:
@@ -44,7 +44,7 @@ def combine(
     random = uniforms(seed, times * probes * q * wc).reshape(times, probes, q, wc)
     sketches = {times: np.ones((probes, 1, 1))}  # [j, la, lb]
     for t in range(times - 1, 0, -1):
-        probe = (mix[t].T @ random[t]).transpose(1, 0, 2)  # [x, j, c]
+        probe = (mix.T @ random[t]).transpose(1, 0, 2)  # [x, j, c]
         probed = (probe @ joined[t].reshape(q, wc, -1)).reshape(q, probes, *joined[t].shape[2:])  # [x, j, ra, (la, b)]
         half = probed.transpose(0, 1, 3, 2) @ sketches[t + 1]  # [x, j, (la, b), rb]
         sketch = (half.reshape(q, -1, others[t].shape[2]) @ others[t].transpose(0, 2, 1)).sum(axis=0)  # [(j, la), lb]
@@ -56,7 +56,7 @@ def combine(
         k = len(carry)
         half = (carry.reshape(-1, others[t].shape[1]) @ others[t]).reshape(q, k, joined[t].shape[3], -1)
         product = joined[t].reshape(q, 1, -1, joined[t].shape[3]) @ half  # [x, k, (c, ra), rb]
-        product = (mix[t] @ product.transpose(1, 0, 2, 3).reshape(k, q, -1)).reshape(k * q * wc, -1)
+        product = (mix @ product.transpose(1, 0, 2, 3).reshape(k, q, -1)).reshape(k * q * wc, -1)
         if t == times - 1:
             cores.append(rescaled(product).reshape(k, -1))
         else:
@@ -76,10 +76,28 @@ def combine(
 
     inverse = np.divide(1, norm.weights, out=np.zeros_like(norm.weights), where=norm.weights != 0)
     plain = [
-        rescaled((unmix[t] @ core.reshape(len(core), q, -1)).reshape(len(core), q, wc, -1) * inverse[t, :, :, None])
+        rescaled((unmix @ core.reshape(len(core), q, -1)).reshape(len(core), q, wc, -1) * inverse[t, :, :, None])
         for t, core in enumerate(cores)
     ]
     return Train.from_cores(plain, log_scale), discarded
+
+
+class Batch:
+    """`kernel.Batch`, computing each call at once."""
+
+    def __init__(self, capacity: int, rounding: Rounding) -> None:
+        self.rounding, self.discarded = rounding, 0.0
+
+    def combine(self, first: Train, second: Train, tensor: Floats, norm: Norm, seed: int) -> Train:
+        train, discarded = combine(first, second, tensor, norm, self.rounding, seed)
+        self.discarded = max(self.discarded, discarded)
+        return train
+
+    def run(self) -> float:
+        return self.discarded
+
+    def __getitem__(self, train: Train) -> Train:
+        return train
 
 
 def contract(first: Train, second: Train, inserts: dict[int, Floats]) -> float:
