@@ -1,6 +1,7 @@
 """The `mpbp` command."""
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -61,9 +62,12 @@ def _check_folder(folder: Path) -> None:
 
 
 def _execute(arguments: argparse.Namespace) -> None:
+    gc.disable()  # imports make no garbage, and looking for it takes a tenth of the start
     from mpbp.api import started
     from mpbp.solvers.checkpoint import clear
 
+    gc.freeze()
+    gc.enable()
     out, checkpoint = arguments.out, None
     _check_folder(out)
     with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
@@ -88,7 +92,8 @@ def _execute(arguments: argparse.Namespace) -> None:
     for warning in result.summary["warnings"]:
         print(f"mpbp: warning: {warning}", file=sys.stderr)
     if not arguments.quiet:
-        print(f"mpbp: wrote {out} in {result.summary['seconds']:.1f} s; error estimate {result.error_estimate:.1e}", file=sys.stderr)
+        error = f"error estimate {result.error_estimate:.1e} ({result.summary['error_estimate_covers']})"
+        print(f"mpbp: wrote {out} in {result.summary['seconds']:.1f} s; {error}", file=sys.stderr)
 
 
 def run(argv: Sequence[str] | None = None) -> int:

@@ -1,15 +1,19 @@
 """Large deviations of the final magnetization: a scan over the tilt, and its Legendre transform (section 4)."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mpbp.api import Experiment, solve
 from mpbp.errors import AccuracyWarning, InputError
 from mpbp.results import Result
+
+if TYPE_CHECKING:
+    from mpbp.api import Experiment
 
 # A slope of the magnetization this many times those beside it is taken for a jump.
 JUMP = 4.0
@@ -17,6 +21,8 @@ JUMP = 4.0
 
 def scan_tilt(experiment: Experiment = None, /, *, tilts: Iterable[float], **keys: Any) -> list[Result]:
     """`solve` at each tilt. All the runs share their random draws, so that curves through them are smooth."""
+    from mpbp.api import solve  # plots need the rest of this file, and not the solvers
+
     return [solve(experiment, tilt=float(tilt), **keys) for tilt in tilts]
 
 
@@ -64,3 +70,17 @@ def _jumps(table: pd.DataFrame) -> np.ndarray:
     beyond = np.maximum(np.append(slopes[2:], [0, 0])[: len(slopes)], np.append([0, 0], slopes[:-2])[: len(slopes)])
     split = (len(slopes) > 3) & (np.minimum(slopes, beside) > JUMP**2 * beyond)
     return ((slopes > JUMP * beside) | split) & (steps > 0.05 + 6 * noise)
+
+
+def reweighted_histogram(result: Result, tilts: Iterable[float]) -> pd.DataFrame:
+    """What direct Monte Carlo of the free dynamics says at each tilt, and its effective sample size there."""
+    table = result.magnetization[result.magnetization.probability > 0]
+    nodes, m, probability = result.summary["nodes"], table.final_mean.to_numpy(), table.probability.to_numpy()
+    rows = []
+    for tilt in tilts:
+        peak = (nodes * tilt * m).max()
+        weights = np.exp(nodes * tilt * m - peak)
+        total = probability @ weights
+        size = result.summary["samples"] * total**2 / (probability @ weights**2)
+        rows.append((tilt, probability * weights @ m / total, -(np.log(total) + peak) / nodes, size))
+    return pd.DataFrame(rows, columns=["tilt", "final_mean", "free_energy", "effective_sample_size"])

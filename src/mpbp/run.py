@@ -22,6 +22,7 @@ from mpbp.graphs.network import Network
 from mpbp.parallel import Workers, single_threaded_blas
 from mpbp.results import FORMAT_VERSION, Result
 from mpbp.solvers import montecarlo
+from mpbp.solvers.blocks import BINS
 from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.exact import check_enumerable, enumerate_exactly
@@ -30,6 +31,14 @@ from mpbp.solvers.propagate import propagate
 from mpbp.solvers.support import node_factors
 from mpbp.sources import method_digest
 from mpbp.tables import build_tables
+
+COVERS: dict[str | bool, str] = {
+    False: "rounding and bases; the graph is a forest, so nothing else is approximate",
+    True: "rounding, bases and iteration, but not the Bethe approximation on this loopy graph",
+    "infinite": "rounding, bases and iteration; the stderr columns add the noise of the population",
+    "sample": "the largest standard error of a mean",
+    "exact": "the quadrature of a continuous state",
+}
 
 
 @dataclass
@@ -86,7 +95,9 @@ class Run:
         problem, graph = self.problem, self.problem.graph
         nodes = len(graph) if isinstance(graph, Network) else problem.spec["sampler"]["nodes"]
         arcs = len(graph.sources) if isinstance(graph, Network) else nodes * graph.mean_degree
-        limits.require_memory(montecarlo.memory_needed(problem, nodes, arcs, self.workers.threads), "sampling")
+        model, stages = problem.parameters.model, len(problem.spec["sampler"]["stages"])
+        shape = problem.horizon + 1, len(problem.anchors), len(model.states or ()) + BINS * bool(model.interval)
+        limits.require_memory(limits.sampler_bytes(nodes, arcs, *shape, stages, self.workers.threads), "sampling")
         with single_threaded_blas():
             space = discretise(problem).space
             if problem.evidence.observations:  # names an impossible one
@@ -123,6 +134,7 @@ class Run:
         summary |= {
             "converged": bool(estimates.converged),
             "error_estimate": float(estimates.error_estimate),
+            "error_estimate_covers": COVERS[method if method != "solve" else estimates.details.get("loopy", "infinite")],
             "warnings": estimates.warnings,
             **estimates.details,
             "seconds": self._seconds(),

@@ -15,7 +15,6 @@ _MESSAGES = tuple(
 ) + ("trains/", "bases/adapted", "bases/fourier")  # fmt: skip
 _DOWNSTREAM = ("plots/", "pipeline/", "deviations")
 UNUSED_BY = {
-    "graph": ("solvers/", "trains/", "bases/", "tables", *_DOWNSTREAM),
     "solve": ("solvers/exact", *_SAMPLING, *_DOWNSTREAM),
     "sample": ("solvers/exact", *_MESSAGES, *_DOWNSTREAM),
     "exact": (*_SAMPLING, *_MESSAGES, *_DOWNSTREAM),
@@ -34,3 +33,8 @@ def digest(files: Iterable[Path]) -> str:
 @cache
 def method_digest(method: str) -> str:
     return digest(path for name, path in source_files().items() if not name.startswith(UNUSED_BY[method]))
+
+
+def files_digest(*starts: str) -> str:
+    """Of the source files whose paths start like this."""
+    return digest(path for name, path in source_files().items() if name.startswith(starts))

@@ -53,6 +53,9 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
             tables["autocorrelation"]["noise_floor"] = values["noise_floor"][::-1]
     if len(states):
         tables["marginals"] = table([*nodes, t, {"value": states}], "probability", "marginal", np.s_[..., : len(states)])
+    if "magnetization" in values:
+        final = {"final_mean": np.linspace(-1, 1, len(values["magnetization"]))}
+        tables["magnetization"] = table([final], "probability", "magnetization")
     if "pair" in values and labels is not None and not space.span:
         ends = labels[problem.network.sources.reshape(-1, 2)]
         axes = [{"source": ends[:, 0], "target": ends[:, 1]}, t, {"source_value": states}, {"target_value": states}]

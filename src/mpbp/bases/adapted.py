@@ -8,7 +8,6 @@ so the work is linear in the degree.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
 from mpbp.arrays import Floats, Ints
 from mpbp.bases.chain import Chain, FieldLaw, in_norm, principal_functions, table_chain
@@ -101,7 +100,7 @@ def _analytic_strip(law: FieldLaw, tolerance: float) -> float:
     count = 64
     while count <= 4 * MOST_POINTS:
         values = in_norm(law.space, law.transition(_chebyshev_points(low, high, count + 1)))
-        sizes = np.abs(scipy.fft.dct(values, type=1, axis=0)).max(axis=1) / count
+        sizes = np.abs(np.fft.rfft(np.concatenate([values, values[-2:0:-1]]), axis=0)).max(axis=1) / count
         order = int(np.flatnonzero(sizes > max(0.1 * tolerance, 2e-15)).max(initial=0))
         if order < 0.8 * count:
             return (high - low) / 2 * np.sinh(np.log(10 / tolerance) / (order + 2))

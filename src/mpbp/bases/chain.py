@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -88,6 +89,9 @@ def in_norm(space: StateSpace, transition: Floats) -> Floats:
 
 def left_singular(matrix: Floats) -> tuple[Floats, Floats]:
     """Left singular vectors and singular values, with gesvd behind gesdd."""
+    if matrix.size > 10_000:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.svd(matrix, full_matrices=False)[:2]  # slower to call, but it lets go of the GIL
     for driver in (lapack.dgesdd, lapack.dgesvd):
         _, values, vectors, failed = driver(matrix.T, full_matrices=False)
         if not failed:

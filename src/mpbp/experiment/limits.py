@@ -84,3 +84,10 @@ def solver_bytes(arcs: float, degree: float, times: int, bond: int, states: int,
     core = 8.0 * states * bond**2
     work = 8.0 * (bond + 10) * (times * (bond**2 + (bond + 10) * states * width) + states * width * bond**2)
     return 2 * arcs * times * core * states + threads * (degree * times * core * width + work)
+
+
+def sampler_bytes(nodes: float, arcs: float, times: int, anchors: int, states: int, stages: int, threads: int) -> float:
+    """It does not depend on the number of samples. `states` counts the bins of a continuous state too."""
+    sums = 8.0 * nodes * times * (5 * anchors + 12 + 2 * states)
+    working = 3 * sums + 2500.0 * nodes * times + 1000 * arcs + 50e6
+    return table_bytes(nodes, 0, times, anchors, states) + (2 + stages) * sums + threads * working

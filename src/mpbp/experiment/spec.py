@@ -136,11 +136,11 @@ def resolve(given: Any, graph_in_memory: bool = False) -> Spec:
     return spec
 
 
-def file_keys(spec: Spec) -> list[tuple[Spec, str]]:
+def file_keys(spec: Spec, kinds: tuple[type, ...] = (str,)) -> list[tuple[Spec, str]]:
     """Where the experiment names a file: the mapping and the key."""
-    places = [(spec["graph"], "file"), (spec["graph"], "node_file"), (spec["model"], "file")]
-    places += [(spec, "observations"), (spec.get("solver", {}), "start")]
-    return [(part, key) for part, key in places if isinstance(part.get(key), str)]
+    keys = (("graph", "file"), ("graph", "node_file"), ("model", "file"), ("solver", "start"))
+    places = [(spec, "observations"), *((spec[part], key) for part, key in keys if isinstance(spec.get(part), dict))]
+    return [(part, key) for part, key in places if isinstance(part.get(key), kinds)]
 
 
 def named_files(spec: Spec) -> list[str]:

@@ -123,6 +123,8 @@ class IsingSampler(Sampler):
         sums = {"w": count, "w mean": mean, "w marginal": marginal, "w energy": node_energy.sum(axis=0), "w average": mean.mean(axis=0)}
         if anchors:
             sums["w xy"] = mirrored(count - 2.0 * changes.swapaxes(1, 2))
+        final_ups = np.rint((by_replica[-1, 0] + nodes) / 2).astype(np.intp)
+        sums["w magnetization"] = np.bincount(final_ups, minlength=nodes + 1) * 1.0
         sums |= {f"w{key}": total for key, total in sums.items()}
         # The vector loops add up each replica in single precision; that is used for the spread alone.
         for name, feature in (("average", by_replica[:, 0] / nodes), ("energy", by_replica[1:, 1])):

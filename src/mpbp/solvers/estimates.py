@@ -12,7 +12,8 @@ class Estimates:
     """Arrays by name, and the standard errors of those that have them.
 
     mean[node, t]; energy[t]; covariance[node, t, anchor]; marginal[node, t, point]; pair[edge, t, x, x];
-    autocorrelation[t]; histogram[node, t, bin]; free_energy. An infinite graph has no node axis.
+    autocorrelation[t]; histogram[node, t, bin]; magnetization[spins up at the end]; free_energy.
+    An infinite graph has no node axis.
     """
 
     values: dict[str, Floats]

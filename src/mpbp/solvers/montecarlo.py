@@ -6,26 +6,15 @@ import numpy as np
 
 from mpbp.arrays import Floats
 from mpbp.errors import InputError
-from mpbp.experiment import limits
 from mpbp.experiment.problem import Problem
 from mpbp.parallel import Workers
-from mpbp.solvers.blocks import BINS, sampler_for
+from mpbp.solvers.blocks import sampler_for
 from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.moments import Moments
 from mpbp.solvers.support import no_weight
 
 FEW_SAMPLES = 100
 BLOCKS_AT_ONCE = 4096
-
-
-def memory_needed(problem: Problem, nodes: float, arcs: float, threads: int) -> float:
-    """It does not depend on the number of samples."""
-    times, anchors = problem.horizon + 1, len(problem.anchors)
-    continuous = problem.parameters.model.interval is not None
-    sums = 8.0 * nodes * times * (5 * anchors + 12 + 2 * BINS * continuous)
-    stages = 2 + len(problem.spec["sampler"]["stages"])
-    tables = limits.table_bytes(nodes, 0, times, anchors, BINS if continuous else 2)
-    return tables + stages * sums + threads * (3 * sums + 2500.0 * nodes * times + 1000 * arcs)
 
 
 def sample_shard(instance: Problem, span: tuple[float, float] | None, workers: Workers, shard: int, shards: int) -> list[Moments]:
@@ -66,7 +55,8 @@ def estimate(problem: Problem, moments: Moments, infinite: bool) -> Estimates:
     if not sums["w"] > 0:
         raise no_weight(problem, f", or too unlikely for {moments.count:,} samples")
     nodes, size = len(sums["w mean"]), moments.effective_size
-    found = {name: moments.average(name) for name in ("mean", "energy", "marginal", "histogram") if f"w {name}" in sums}
+    features = ("mean", "energy", "marginal", "histogram", "magnetization")
+    found = {name: moments.average(name) for name in features if f"w {name}" in sums}
     if not np.isfinite(found["mean"][1]).all():
         raise InputError("model: the sampled states are not finite; the dynamics grows without bound")
     extra = {}

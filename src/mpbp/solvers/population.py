@@ -28,7 +28,7 @@ from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.finite import GROWN_HORIZON
 from mpbp.solvers.infinite import Record, TypicalNodes
 from mpbp.solvers.node import Norms, Site, place_seed, update_node
-from mpbp.solvers.precision import ErrorBudget, Precision, basis_error, iteration_error
+from mpbp.solvers.precision import SAFETY, ErrorBudget, Precision, basis_error, iteration_error
 from mpbp.solvers.saved import saved_messages, starting_messages
 from mpbp.trains import kernel
 from mpbp.trains.train import Rounding, Train
@@ -132,7 +132,7 @@ class PopulationSolver:
         if self.options["save_messages"]:
             messages, more = _flattened(state.generations[:REPLICAS])
             estimates.messages = saved_messages(self.problem, self.nodes.space, messages, **more)
-        rounding = max(state.worst["second_bond"], state.worst["typical_discarded"])
+        rounding = SAFETY * max(state.worst["second_bond"], state.worst["typical_discarded"])
         return estimates, ErrorBudget(rounding, basis_error(state.worst["typical_chain_error"]), iteration=drift)
 
     def _first_state(self) -> State:
@@ -184,8 +184,10 @@ class PopulationSolver:
         label = f"measuring, sweep {state.measured + 1} of {self.options['sweeps']}"
         records = self._sweep(state, precision, (1, state.measured), precision.coarser(), label)
         averages = {name: np.array([np.mean([r[name] for r in rs], axis=0) for rs in records[:REPLICAS]]) for name in records[0][0]}
+        # The error falls about as the discarded weight does.
+        ours, theirs = (1e-15 + sum(record["discarded"] for record in records[lane]) for lane in (0, SHADOW))
         found = {
-            "second_bond": _distance(records[0], records[SHADOW]),
+            "second_bond": min(1.0, ours / theirs) * _distance(records[0], records[SHADOW]),
             "typical_discarded": averages.pop("discarded").mean(),
             "typical_chain_error": averages.pop("chain_error").mean(),
             "discarded": max(record["discarded"] for replica in records[:REPLICAS] for record in replica),

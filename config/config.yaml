@@ -1,0 +1,179 @@
+# The paper's figures at the paper's size. config/README.md explains the keys.
+results: results
+basis: adapted # or fourier, the paper's, for every experiment that names none
+
+style: {solver: "#1f5fa8", sampler: "#d9661f", truth: black, colormap: viridis, dpi: 150}
+
+experiments:
+  tree:
+    graph: {kind: preferential_tree, nodes: 100, couplings: {uniform: [-1, 1]}}
+    model: {kind: ising, beta: 0.5, h: 0.0, m0: 0.7}
+    horizon: 10
+    solver: {bond: 15}
+    sampler: {samples: 1e6}
+
+  configuration:
+    graph: {kind: configuration, nodes: 200, exponent: 0.6, min_degree: 1, max_degree: 15, couplings: {uniform: [-1, 1]}}
+    model: {kind: ising, beta: 0.7, h: 0.0, m0: 0.6}
+    horizon: 10
+    solver: {bond: 12}
+    sampler: {samples: 1e6}
+
+  regular:
+    graph: {kind: infinite_regular, degree: 8, couplings: {uniform: [-1, 1]}, symmetric: false}
+    model: {kind: ising, beta: 0.3, h: 0.0, m0: 0.6, rho: 0.3}
+    horizon: 10
+    autocovariance: last
+    solver: {bond: [10, 14], population: 512, sweeps: 5}
+    sampler: {samples: 1e6, stages: [1e4, 1e5], nodes: 5000}
+
+  erdos_renyi:
+    graph: {kind: infinite_poisson, mean_degree: 4, couplings: {uniform: [-1, 1]}, symmetric: false}
+    model: {kind: ising, beta: 0.5, h: 0.0, m0: 0.6, rho: 0.3}
+    horizon: 10
+    autocovariance: last
+    solver: {bond: [10, 14], population: 512, sweeps: 5}
+    sampler: {samples: 1e6, stages: [1e4, 1e5], nodes: 5000}
+
+  tilted:
+    graph: &ferromagnet {kind: infinite_regular, degree: 8, couplings: {uniform: [0, 1]}, symmetric: false}
+    model: &paramagnetic {kind: ising, beta: 0.14285714285714285, h: 0.0, m0: 0.6}
+    horizon: 10
+    autocovariance: none
+    tilt: [-0.3, -0.25, -0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
+    solver: {bond: 6, population: 256, sweeps: 8}
+    methods: [solve]
+
+  tilted_direct:
+    graph: *ferromagnet
+    model: *paramagnetic
+    horizon: 10
+    autocovariance: none
+    sampler: {samples: 4e6, nodes: 200}
+    methods: [sample]
+
+  soft_spins:
+    graph: {kind: preferential_tree, nodes: 20, couplings: {uniform: [-1, 1]}}
+    model: {kind: soft_spin, beta: 2.0, h: 0.3, m0: -0.3}
+    horizon: 10
+    autocovariance: none
+    solver: {bond: 12}
+    sampler: {samples: 2e5}
+
+  epidemic:
+    graph: {kind: preferential_tree, nodes: 60}
+    model: {kind: sis, transmission: 0.25, recovery: 0.1, initial: 0.08}
+    horizon: 15
+    autocovariance: none
+    hidden_truth: {tests: [0, 10, 20, 30], from_time: 5}
+    solver: {bond: 12}
+    sampler: {samples: 1e5}
+
+  small_tree:
+    graph: {kind: preferential_tree, nodes: 10, couplings: {uniform: [-1, 1]}, symmetric: false}
+    model: {kind: ising, beta: 0.7, h: 0.1, m0: 0.7, rho: 0.2}
+    horizon: 10
+    tilt: 0.2
+    autocovariance: none
+    solver: {bond: 30, basis: adapted}
+    methods: [solve, exact]
+
+figures:
+  figure1:
+    plot: factor_graphs
+    caption: A node's factor, redrawn as a chain of factors of degree 3, so that its update is linear in the degree.
+  figure2:
+    plot: factors
+    caption: The two kinds of factor in the chain. Each z is a neighbour's state or an earlier partial field.
+  figure3:
+    plot: comparison
+    experiments: [tree]
+    caption: Kinetic Ising on a preferential tree, where belief propagation is exact, against Monte Carlo.
+  figure4:
+    plot: comparison
+    experiments: [configuration]
+    caption: Kinetic Ising on a configuration-model graph with short loops. The residuals are the Bethe approximation.
+  figure5:
+    plot: autocorrelation
+    experiments: [regular]
+    caption: An infinite regular graph. Monte Carlo stops at its noise floor; MPBP goes on below it.
+  figure6:
+    plot: autocorrelation
+    experiments: [erdos_renyi]
+    caption: An infinite Erdős–Rényi graph. Monte Carlo stops at its noise floor; MPBP goes on below it.
+  figure7:
+    plot: large_deviations
+    experiments: [tilted, tilted_direct]
+    caption: Large deviations of the final magnetization, with direct Monte Carlo on a small graph where it can reach.
+  figure8:
+    plot: convergence
+    caption: The error against enumeration, as the bond and the basis grow, for the adapted and the Fourier basis.
+    study: &convergence
+      kind: convergence
+      experiment:
+        graph: {kind: preferential_tree, nodes: 12, couplings: {uniform: [-1, 1]}}
+        model: {kind: ising, beta: 0.5, h: 0.1, m0: 0.7}
+        horizon: 10
+        seed: 3
+      bonds: [3, 4, 6, 8, 11, 15, 20, 30]
+      modes: [5, 10, 20, 40, 80, 160]
+  figure8_time:
+    plot: convergence_time
+    folder: timings
+    caption: The runs of Figure 8 against the time that they took.
+    study: *convergence
+  figure9:
+    plot: densities
+    experiments: [soft_spins]
+    caption: Marginal densities of continuous spins over time, against Monte Carlo histograms.
+  figure10:
+    plot: inference
+    experiments: [epidemic]
+    caption: An SIS epidemic inferred from tests, against the hidden truth and against reweighted Monte Carlo.
+  speed:
+    plot: speed
+    folder: timings
+    default: false
+    caption: Error against time, for MPBP and for Monte Carlo, on the tree of Figure 3.
+    study:
+      kind: speed
+      experiment: &timed
+        graph: {kind: preferential_tree, nodes: 100, couplings: {uniform: [-1, 1]}}
+        model: {kind: ising, beta: 0.5, m0: 0.7}
+        horizon: 10
+      bonds: [4, 6, 8, 11, 15, 20]
+      samples: [1e4, 1e5, 1e6, 1e7]
+  scaling:
+    plot: scaling
+    folder: timings
+    default: false
+    caption: The cost in edges, horizon, bond and basis size, beside the paper's law.
+    study:
+      kind: scaling
+      experiment:
+        <<: *timed
+        graph: {kind: random_tree, nodes: 40, couplings: {uniform: [-1, 1]}}
+        horizon: 20
+      bonds: [4, 6, 10, 16, 24, 36]
+      nodes: [20, 60, 200, 600]
+      horizons: [10, 30, 100, 300]
+
+validation:
+  enumeration:
+    experiments: [small_tree]
+    bounds: {largest_error: 1e-5}
+  sampling_noise:
+    experiments: [tree, soft_spins]
+    bounds: {rms_score: 1.25, largest_score: 5}
+  loops:
+    experiments: [configuration]
+    bounds: {rms_difference: 0.01}
+  infinite_graphs:
+    experiments: [regular, erdos_renyi]
+    bounds: {largest_score: 4}
+  large_deviations:
+    experiments: [tilted]
+    bounds: {free_energy_at_zero_tilt: 1e-4, slope_score: 3, most_negative_rate: 1e-4}
+  convergence:
+    experiments: [tree, configuration, regular, erdos_renyi, tilted, soft_spins, epidemic]
+    bounds: {unconverged_runs: 0}

@@ -1,0 +1,43 @@
+# The same rules at a small size, into a folder of their own. These keys amend config.yaml.
+results: results/quick
+
+experiments:
+  tree:
+    graph: {nodes: 30}
+    sampler: {samples: 1e5}
+    shards: 2
+  configuration:
+    graph: {nodes: 80, max_degree: 5}
+    horizon: 6
+    solver: {bond: 8}
+    sampler: {samples: 1e5}
+  regular: &infinite
+    horizon: 6
+    solver: {bond: [6, 8], population: 128, sweeps: 2}
+    sampler: {samples: 1e4, stages: [1e2, 1e3], nodes: 1000}
+  erdos_renyi: *infinite
+  tilted:
+    horizon: 4
+    tilt: [-0.3, -0.15, 0.0, 0.15, 0.3]
+    solver: {bond: 4, sweeps: 2}
+  tilted_direct:
+    horizon: 4
+    sampler: {samples: 2e5, nodes: 100}
+  soft_spins:
+    graph: {nodes: 6}
+    horizon: 6
+    sampler: {samples: 5e4}
+  epidemic:
+    graph: {nodes: 20}
+    horizon: 10
+    hidden_truth: {tests: [0, 12]}
+    sampler: {samples: 2e4}
+
+figures:
+  figure8: &convergence
+    study: {experiment: {graph: {nodes: 8}}, bonds: [4, 8, 15], modes: [5, 10, 20, 40]}
+  figure8_time: *convergence
+  speed:
+    study: {experiment: {graph: {nodes: 30}}, bonds: [4, 6, 10], samples: [1e4, 1e5, 1e6]}
+  scaling:
+    study: {bonds: [4, 6, 10], nodes: [10, 30, 100], horizons: [5, 15, 50]}

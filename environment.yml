@@ -1,0 +1,29 @@
+# conda env create --file environment.yml, from the top of the checkout. tests/test_package.py holds it to pyproject.toml.
+name: mpbp
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - c-compiler
+  - pip
+  - numpy>=2.0
+  - scipy>=1.13
+  - networkx>=3.3
+  - pandas>=2.2
+  - matplotlib>=3.9
+  - pyyaml>=6.0
+  - jsonschema>=4.21
+  - threadpoolctl>=3.5
+  - psutil>=5.9
+  - snakemake>=9.8
+  - snakemake-executor-plugin-slurm>=1.4
+  - cython>=3.0.11
+  - setuptools>=77
+  - pytest>=8
+  - pytest-xdist>=3.5
+  - hypothesis>=6.100
+  - python-build>=1.2
+  - pip:
+      - --editable .

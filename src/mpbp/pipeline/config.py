@@ -1,0 +1,84 @@
+"""The workflow's configuration: reading it, merging it, and expanding its sweeps."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpbp.errors import InputError
+from mpbp.experiment.spec import Spec, file_keys, plain, validated
+from mpbp.files.text import read_yaml
+from mpbp.graphs.laws import is_law
+
+MOST_VARIANTS = 2000
+# Where a list is a value in itself. A list of such lists is a sweep.
+LISTS = {("sampler", "stages"), ("model", "initial"), ("model", "soft")}
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any], schema: Path) -> Spec:
+    """Later files amend earlier ones. They are read as experiment files are, and their paths are relative to them."""
+    config: Spec = {}
+    rules = read_yaml(schema)
+    for file, layer in [*((file, read_yaml(file) or {}) for file in files), (Path("--config"), dict(overrides))]:
+        try:
+            if not isinstance(layer, dict):
+                raise InputError("the configuration is not a mapping")
+            layer = plain(layer)
+            _anchor_paths(layer, file.absolute().parent)
+            config = validated(_merged(config, layer), rules)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+    return config
+
+
+def _anchor_paths(layer: Spec, base: Path) -> None:
+    experiments = layer.get("experiments")
+    for entry in experiments.values() if isinstance(experiments, dict) else ():
+        for part, key in file_keys(entry, (str, list)) if isinstance(entry, dict) else ():
+            value = part[key]
+            anchored = [str(base / item) if isinstance(item, str) else item for item in (value if isinstance(value, list) else [value])]
+            part[key] = anchored if isinstance(value, list) else anchored[0]
+
+
+def _merged(old: Any, new: Any) -> Any:
+    """Mappings are merged and `null` removes a key; a law, or a graph or model of another kind, replaces the old one."""
+    if not isinstance(new, dict):
+        return new
+    if not isinstance(old, dict) or is_law(new) or ({"kind", "file"} & new.keys() and new.get("kind") != old.get("kind")):
+        old = {}
+    if "tolerance" in new:
+        old = {key: value for key, value in old.items() if key != "bond"}
+    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _swept(entry: Spec, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], list[Any]]]:
+    for key, value in entry.items():
+        here = (*path, key)
+        if isinstance(value, dict) and not path:
+            yield from _swept(value, here)
+        elif isinstance(value, list):
+            is_value = here in LISTS or here == ("observations",)
+            of_values = bool(value) and all(isinstance(item, str if key == "observations" else list) for item in value)
+            # Probabilities are not labels.
+            of_numbers = here[0] == "model" and any(isinstance(item, float) for item in value)
+            if not is_value or of_values or of_numbers:
+                if not value:
+                    raise InputError(f"{'.'.join(here)}: an empty list leaves nothing to run")
+                yield here, value
+
+
+def variants(entry: Spec) -> list[tuple[dict[str, Any], Spec]]:
+    """Every combination of the entry's lists: the values by dotted key, and the experiment that has them."""
+    swept = dict(_swept(entry))
+    combinations = list(itertools.islice(itertools.product(*swept.values()), MOST_VARIANTS + 1))
+    if len(combinations) > MOST_VARIANTS:
+        raise InputError(f"its lists make more than {MOST_VARIANTS} runs")
+    result = []
+    for values in combinations:
+        spec = copy.deepcopy(entry)
+        for path, value in zip(swept, values):
+            (spec[path[0]] if len(path) > 1 else spec)[path[-1]] = copy.deepcopy(value)
+        result.append(({".".join(path): value for path, value in zip(swept, values)}, spec))
+    return result

@@ -1,0 +1,47 @@
+"""Inputs that the workflow makes for its own jobs: a generated graph, and a hidden trajectory with tests of it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mpbp.errors import InputError
+from mpbp.experiment.problem import Problem
+from mpbp.experiment.spec import Spec
+from mpbp.files.atomic import atomic_folder
+from mpbp.graphs.generators import generate
+from mpbp.results import FORMAT_VERSION, write_table
+from mpbp.solvers.trajectories import Simulator
+
+
+def _write(folder: Path, tables: dict[str, pd.DataFrame], facts: Spec) -> None:
+    with atomic_folder(folder, (), "summary.json") as staging:
+        for name, table in tables.items():
+            write_table(table, staging / f"{name}.csv")
+        (staging / "summary.json").write_text(json.dumps({"format_version": FORMAT_VERSION, **facts}, indent=2) + "\n")
+
+
+def write_graph(request: Spec, folder: Path) -> None:
+    network = generate(request["graph"], request["seed"])
+    edges = pd.DataFrame({"source": network.sources, "target": network.targets, "J": network.weights})
+    tables = {"edges": edges[:: 1 + request["graph"]["symmetric"]], "nodes": pd.DataFrame({"node": network.labels})}
+    _write(folder, tables, request | {"edges": len(edges) // 2} | network.facts)
+
+
+def write_truth(request: Spec, folder: Path) -> None:
+    """Each test reads another node without error. Fewer tests are the first of more."""
+    problem = Problem.build(request["experiment"], Path())
+    network, simulator, generator = problem.network, Simulator(problem), np.random.default_rng([problem.seed, 7])
+    if request["tests"] > len(network) or request.get("from_time", 0) > problem.horizon:
+        raise InputError("hidden_truth: it needs at most one test for each node, at times up to the horizon")
+    path = simulator.free_paths(generator, 1)[..., 0]  # [t, node]
+    labels, times = np.fromiter(network.labels, object), np.arange(len(path))
+    nodes = generator.permutation(len(network))[: request["tests"]]
+    when = generator.integers(request.get("from_time", 0), len(path), len(network))[: len(nodes)]
+    truth = {"node": np.repeat(labels, len(path)), "t": np.tile(times, len(labels)), "value": path.T.ravel()}
+    tables = {
+        "truth": pd.DataFrame(truth | {"observable": simulator.model.observable(path.T.ravel())}),
+        "observations": pd.DataFrame({"node": labels[nodes], "t": when, "value": path[when, nodes]}),
+    }
+    _write(folder, tables, request)

@@ -1,0 +1,99 @@
+"""Studies of the solver itself: many small runs that make one table."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpbp.arrays import Floats
+from mpbp.bases.states import StateSpace
+from mpbp.experiment.discretise import discretise
+from mpbp.experiment.problem import Problem
+from mpbp.experiment.spec import Spec
+from mpbp.files.atomic import atomic_file
+from mpbp.models.local import FieldBasis
+from mpbp.parallel import Workers, single_threaded_blas
+from mpbp.run import Run
+from mpbp.solvers.checkpoint import Checkpoints
+from mpbp.solvers.finite import Propagation
+from mpbp.solvers.precision import Precision
+from mpbp.trains.train import Rounding
+
+
+def _problem(experiment: Spec, **keys: Any) -> Problem:
+    return Problem.build(experiment | {"autocovariance": "none"} | keys, Path())
+
+
+def _timed(problem: Problem, space: StateSpace, bond: int, basis: FieldBasis) -> tuple[Floats, int, float]:
+    """The means, the largest size of a field's basis, and the seconds on one thread."""
+    started = time.perf_counter()
+    propagation = Propagation(problem, space, Workers(), Checkpoints())
+    propagation.use(basis)
+    means = propagation.read(propagation.run(Rounding(bond))[0])[0]["mean"]
+    size = 2 * basis.fourier[0] + 1 if basis.fourier else max(site.chain.width for site in propagation.sites)
+    return means, size, time.perf_counter() - started
+
+
+def _fourier(modes: int) -> FieldBasis:
+    return replace(Precision.first({"bond": 15, "basis": "fourier", "modes": modes}, False).basis, tolerance=1e-12)
+
+
+def convergence(study: Spec) -> list[Spec]:
+    """The error against enumeration, over the bond and over the size of each basis."""
+    problem = _problem(study["experiment"])
+    space, bonds, modes = discretise(problem).space, study["bonds"], study["modes"]
+    exact = Run(problem, Workers()).exact().means["mean"].to_numpy()
+    cases = [("bond", bond, basis) for basis in (FieldBasis(1e-14), *map(_fourier, {modes[1], modes[-2]})) for bond in bonds]
+    cases += [("basis", bonds[-1], basis) for basis in [*map(_fourier, modes), *map(FieldBasis, np.logspace(-1, -10, 19))]]
+    rows = []
+    for varied, bond, basis in cases:
+        means, size, seconds = _timed(problem, space, bond, basis)
+        row = {"varied": varied, "basis": "fourier" if basis.fourier else "adapted", "bond": bond, "size": size}
+        rows.append(row | {"error": np.abs(means.ravel() - exact).max(), "seconds": seconds})
+    return rows
+
+
+def speed(study: Spec) -> list[Spec]:
+    """The largest error of a mean against the time on one thread, for the solver and for Monte Carlo."""
+    experiment = study["experiment"]
+    reference = Run(_problem(experiment, solver={"bond": 2 * study["bonds"][-1]}), Workers()).solve().means["mean"]
+    runs = [("solve", bond, Run(_problem(experiment, solver={"bond": bond}), Workers()).solve()) for bond in study["bonds"]]
+    runs += [("sample", n, Run(_problem(experiment, sampler={"samples": n}), Workers()).sample()) for n in study["samples"]]
+    return [
+        {"method": method, "size": size, "error": (result.means["mean"] - reference).abs().max(), "seconds": result.summary["seconds"]}
+        for method, size, result in runs
+    ]
+
+
+def scaling(study: Spec) -> list[Spec]:
+    """The time on one thread as the edges, the horizon, the bond and the basis grow, one at a time."""
+    base, bond = study["experiment"], study["bonds"][len(study["bonds"]) // 2]
+    hub = base | {"graph": base["graph"] | {"kind": "star", "nodes": 25}}
+    cases = [("edges", _problem(base, graph=base["graph"] | {"nodes": n}), bond, 1e-6) for n in study["nodes"]]
+    cases += [("horizon", _problem(base, horizon=horizon), bond, 1e-6) for horizon in study["horizons"]]
+    cases += [("bond", _problem(base), other, 1e-6) for other in study["bonds"]]
+    cases += [("basis size", _problem(hub), bond, tolerance) for tolerance in np.logspace(-2, -13, 6)]
+    rows = []
+    for varied, problem, bond, tolerance in cases:
+        space = discretise(problem).space
+        _, size, seconds = min((_timed(problem, space, bond, FieldBasis(tolerance)) for _ in range(2)), key=lambda run: run[2])
+        sizes = {"edges": len(problem.network.sources) // 2, "horizon": problem.horizon, "bond": bond, "basis size": size}
+        rows.append({"varied": varied, "size": sizes[varied], "seconds": seconds})
+    return rows
+
+
+STUDIES: dict[str, Callable[[Spec], list[Spec]]] = {"convergence": convergence, "speed": speed, "scaling": scaling}
+
+
+def write_study(study: Spec, path: Path) -> None:
+    """The seconds go to a file of their own, so that the table is the same in every run."""
+    with single_threaded_blas():
+        table = pd.DataFrame(STUDIES[study["kind"]](study))
+    with atomic_file(path.with_suffix(".seconds")) as file:
+        table.pop("seconds").to_csv(file, index=False)
+    with atomic_file(path) as file:
+        table.to_csv(file, index=False)

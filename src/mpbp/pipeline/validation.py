@@ -1,0 +1,92 @@
+"""The solver's results against enumeration, Monte Carlo and identities, within the bounds of the configuration."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mpbp.arrays import Floats
+from mpbp.deviations import rate_function
+from mpbp.errors import InputError
+from mpbp.experiment.spec import Spec
+from mpbp.files.atomic import atomic_file
+from mpbp.files.delimited import escape
+from mpbp.plots.runs import Runs
+from mpbp.results import Result
+
+
+def _differences(runs: Runs, against: str) -> Iterator[tuple[Floats, Floats]]:
+    """The differences of the means and of the energies, each with its standard error."""
+    for solved, reference in runs.pairs(against):
+        for table, column in (("means", "mean"), ("energy", "energy")):
+            ours, theirs = solved.tables[table], reference.tables[table]
+            variance = ours.get("stderr", 0.0) ** 2 + theirs.get("stderr", 0.0) ** 2 + 0 * ours[column]
+            yield (ours[column] - theirs[column]).to_numpy(), np.sqrt(variance.to_numpy() + _resolution(reference) ** 2)
+
+
+def _resolution(result: Result) -> float:
+    """An event that no sample met has a standard error of zero, and yet a probability of up to a few in all."""
+    return 1 / result.summary.get("effective_sample_size", np.inf)
+
+
+def _scores(runs: Runs) -> Floats:
+    return np.concatenate([difference / error for difference, error in _differences(runs, "sample")])
+
+
+def _slope_score(runs: Runs) -> float:
+    """-df/d(tilt) = m, integrated from tilt to tilt by a spline; in standard errors."""
+    from scipy.interpolate import CubicSpline
+
+    table = rate_function(runs.results("solve"))
+    integral = np.diff(CubicSpline(table.tilt, table.final_mean).antiderivative()(table.tilt))
+    errors = table.free_energy_stderr.to_numpy()
+    error = np.hypot(errors[1:], errors[:-1]) + np.diff(table.tilt) * (table.final_mean_stderr.to_numpy()[1:] + _largest_estimate(runs))
+    return float(np.abs((np.diff(table.free_energy) + integral) / error).max())
+
+
+def _largest_estimate(runs: Runs) -> float:
+    return max(result.error_estimate for result in runs.results("solve"))
+
+
+MEASURES: dict[str, Callable[[Runs], float]] = {
+    "largest_error": lambda runs: max(np.abs(difference).max() for difference, _ in _differences(runs, "exact")),
+    "rms_difference": lambda runs: max(np.sqrt(np.mean((a.means["mean"] - b.means["mean"]) ** 2)) for a, b in runs.pairs("sample")),
+    "rms_score": lambda runs: np.sqrt(np.mean(_scores(runs) ** 2)),
+    "largest_score": lambda runs: np.abs(_scores(runs)).max(),
+    "free_energy_at_zero_tilt": lambda runs: max(abs(r.free_energy) for r in runs.results("solve") if not r.summary["experiment"]["tilt"]),
+    "slope_score": _slope_score,
+    "most_negative_rate": lambda runs: max(0.0, -rate_function(runs.results("solve")).rate.min()),
+    "unconverged_runs": lambda runs: sum(not result.converged for result in runs.results("solve")),
+}
+
+
+def validation_table(checks: Spec) -> pd.DataFrame:
+    rows = []
+    for name, check in checks.items():
+        for experiment, by_method in check["runs"]:
+            runs = Runs(experiment, by_method)
+            for measure, bound in check["bounds"].items():
+                try:
+                    value = float(MEASURES[measure](runs))
+                except (ValueError, AttributeError) as error:
+                    raise InputError(f"validation.{name}: {measure} does not apply to {experiment}: {error}") from None
+                rows.append((name, experiment, measure, value, bound, value <= bound))
+    return pd.DataFrame(rows, columns=["check", "experiment", "measure", "value", "bound", "passed"])
+
+
+def write_validation(checks: Spec, stem: Path) -> None:
+    table = validation_table(checks)
+    with atomic_file(stem.with_suffix(".csv")) as file:
+        table.assign(check=table.check.map(escape), experiment=table.experiment.map(escape)).to_csv(file, index=False)
+    with atomic_file(stem.with_suffix(".html")) as file:
+        style = "body {font-family: sans-serif} td, th {padding: 0.2em 1em; text-align: left} tr:nth-child(even) {background: #eee}"
+        body = table.to_html(index=False, float_format="{:.3g}".format, border=0)
+        file.write_text(f"<!doctype html><meta charset=utf-8><title>Validation</title><style>{style}</style>{body}\n", "utf-8")
+
+
+def require_passed(path: Path) -> None:
+    table = pd.read_csv(path)
+    if not table.passed.all():
+        raise SystemExit(f"validation failed:\n{table[~table.passed].to_string(index=False)}")
+    print(f"all {len(table)} checks passed")

@@ -1,0 +1,41 @@
+"""Figures, and a target of its own name for each."""
+
+
+rule plot:
+    input:
+        job("figure", "inputs"),
+    output:
+        png=report(f"{RESULTS}/{{name}}.png", "../report/figure.rst", "Figures", labels={"figure": "{name}"}),
+        pdf=f"{RESULTS}/{{name}}.pdf",
+        csv=f"{RESULTS}/{{name}}.csv",
+    log:
+        f"{RESULTS}/logs/{{name}}.log",
+    wildcard_constraints:
+        name=names("figure"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_of("figure"),
+        runtime=minutes_of("figure"),
+    params:
+        request=job("figure", "request"),
+        stamp=job("figure", "stamp"),
+        description=description_of,
+    shell:
+        "{PYTHON:q} {STEP:q} plot {params.request:q} {output.png:q} > {log:q} 2>&1"
+
+
+rule experiments:
+    """The experiments that no figure or check names, with their standard plots."""
+    input:
+        plan.figure_files(*plan.own_figures),
+
+
+for figure in plan.config["figures"]:
+
+    rule:
+        name:
+            figure
+        input:
+            plan.figure_files(figure),
