@@ -1,0 +1,32 @@
+"""Run the benchmarks, or those named, and print a Markdown table. Let nothing else use the machine meanwhile."""
+
+import sys
+import warnings
+
+import calibration
+import node_update
+import whole_runs
+
+import mpbp
+from mpbp.parallel import single_threaded_blas
+
+BENCHMARKS = {
+    "paper": node_update.against_the_paper,
+    "dgemm": node_update.against_dgemm,
+    "twin": whole_runs.against_the_twin,
+    "sampling": whole_runs.against_monte_carlo,
+    "threads": whole_runs.two_threads,
+    "growth": whole_runs.growth,
+    "large": whole_runs.large_graph,
+    "estimates": calibration.error_estimates,
+    "error_bars": calibration.error_bars,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= BENCHMARKS.keys():
+        sys.exit(f"the benchmarks are: {', '.join(BENCHMARKS)}")
+    warnings.simplefilter("ignore", mpbp.AccuracyWarning)
+    print("| measure | result |\n|---|---|")
+    with single_threaded_blas():
+        for name in sys.argv[1:] or BENCHMARKS:
+            BENCHMARKS[name]()

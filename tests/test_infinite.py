@@ -1,0 +1,115 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ISING, UNIFORM, assert_within_error_bars, random_tree, reference_file, values
+
+import mpbp
+
+pytestmark = pytest.mark.filterwarnings("ignore:the estimated error:mpbp.AccuracyWarning")
+REGULAR = {"kind": "infinite_regular", "degree": 3, "couplings": 0.6}
+DISORDERED = REGULAR | {"couplings": {"uniform": [0, 1]}}
+
+
+def test_the_first_two_steps_on_a_regular_graph():
+    beta, h, m0, degree = 0.5, 0.1, 0.7, 5
+
+    def response(mean, count, shift=0.0):
+        spins = np.array(list(itertools.product([-1, 1], repeat=count)))
+        return np.prod((1 + mean * spins) / 2, axis=1) @ np.tanh(beta * (h + shift + 0.6 * spins.sum(axis=1)))
+
+    # Given a node's first state, its neighbours' second states are independent.
+    second = sum((1 + m0 * x) / 2 * response(response(m0, degree - 1, 0.6 * x), degree) for x in (-1, 1))
+    energy = -degree * 0.6 * sum((1 + m0 * x) / 2 * x * response(m0, degree - 1, 0.6 * x) for x in (-1, 1))
+    result = mpbp.solve(graph=REGULAR | {"degree": degree}, model=ISING, horizon=6)
+    assert values(result, "means")[:3] == pytest.approx([m0, response(m0, degree), second], abs=1e-4)
+    assert values(result, "energy")[0] == pytest.approx(energy, abs=1e-4)
+    assert result.summary["population"] == 1
+
+
+def test_the_authors_large_deviations():
+    table = pd.read_csv(reference_file("regular_3_large_deviations.csv"))[::12]
+    experiment = {"graph": REGULAR, "model": {"kind": "ising", "beta": 1, "m0": 0.1}, "horizon": 10, "solver": {"bond": 25}}
+    results = mpbp.scan_tilt(experiment, tilts=table.tilt)
+    assert np.abs([values(result, "means") for result in results] - table.filter(like="mean_t").to_numpy()).max() < 3e-3
+    assert np.abs(mpbp.rate_function(results).free_energy - table.free_energy.to_numpy()).max() < 1e-3
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_error_bars_cover_the_truth_about_95_times_in_100(symmetric):
+    """Degrees 0, 1 and 2 with couplings +-1: the first step has a closed form."""
+    graph = {"kind": "infinite", "degrees": {0: 0.2, 1: 0.3, 2: 0.5}, "couplings": {"plus_minus": [1, 0.7]}, "symmetric": symmetric}
+    up = (1 + 0.4 * 0.7) / 2
+    truth = 0.2 * np.tanh(0.05) + 0.3 * np.tanh([-0.45, 0.55]) @ [1 - up, up]
+    truth += 0.5 * np.tanh([-0.95, 0.05, 1.05]) @ [(1 - up) ** 2, 2 * up * (1 - up), up**2]
+    solver = {"bond": 4, "population": 40, "sweeps": 2}
+    runs = [mpbp.solve(graph=graph, model=ISING, horizon=1, solver=solver, seed=seed, threads=1).means for seed in range(60)]
+    scores = np.array([(run["mean"][1] - truth) / run.stderr[1] for run in runs])
+    assert np.mean(abs(scores) < 2) > 0.86
+    assert np.std(scores) > 0.6
+
+
+def test_symmetric_couplings_are_another_ensemble():
+    graph, model = REGULAR | {"couplings": UNIFORM}, {"kind": "ising", "beta": 1.0, "m0": 0.6}
+    experiment = {"model": model, "horizon": 4, "solver": {"bond": 8, "population": 200, "sweeps": 4}, "sampler": {"samples": 2000}}
+    sampled = mpbp.sample(experiment, graph=graph | {"symmetric": True})
+    assert_within_error_bars(mpbp.solve(experiment, graph=graph | {"symmetric": True}), sampled)
+    with pytest.raises(AssertionError, match="means"):
+        assert_within_error_bars(mpbp.solve(experiment, graph=graph), sampled)
+
+
+@pytest.mark.parametrize("couplings", [{"gaussian": [0.3, 0.5]}, {"plus_minus": 0.5}])
+def test_poisson_graphs_against_monte_carlo(couplings):
+    graph = {"kind": "infinite_poisson", "mean_degree": 2, "couplings": couplings}
+    experiment = {"graph": graph, "model": ISING | {"rho": 0.3, "h": UNIFORM}, "horizon": 3}
+    solved = mpbp.solve(experiment, solver={"bond": 6, "population": 200, "sweeps": 3})
+    assert_within_error_bars(solved, mpbp.sample(experiment, sampler={"samples": 2000}))
+    assert abs(solved.free_energy) < 1e-4
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_the_free_energy_of_tilted_dimers(symmetric):
+    """Every node has degree 1, so the truth is an average over the couplings of one edge."""
+    graph, truths = random_tree(2, 0), {}
+    for pair in itertools.product([-0.9, 0.9], repeat=2):
+        graph.edges[0, 1]["J"], graph.edges[1, 0]["J"] = pair
+        truths[pair] = mpbp.exact(graph=graph, model=ISING, horizon=2, tilt=0.5).free_energy
+    truth = np.mean([value for pair, value in truths.items() if not symmetric or pair[0] == pair[1]])
+    dimers = {"kind": "infinite_regular", "degree": 1, "couplings": {"plus_minus": 0.9}, "symmetric": symmetric}
+    result = mpbp.solve(graph=dimers, model=ISING, horizon=2, tilt=0.5, solver={"population": 128, "sweeps": 4})
+    assert abs(result.free_energy - truth) < 4 * result.summary["free_energy_stderr"] + 1e-10 < 0.01
+
+
+def test_the_slope_of_the_free_energy_is_the_magnetization():
+    solver = {"bond": 6, "population": 96, "sweeps": 4, "burn_in": 8}
+    table = mpbp.rate_function(mpbp.scan_tilt(graph=DISORDERED, model=ISING, horizon=3, solver=solver, tilts=[0.19, 0.2, 0.21]))
+    slope = (table.free_energy[2] - table.free_energy[0]) / 0.02
+    assert abs(slope + table.final_mean[1]) < 4 * table.final_mean_stderr[1] < 0.05
+
+
+def test_a_scan_of_a_finite_graph():
+    table = mpbp.rate_function(mpbp.scan_tilt(graph=random_tree(5, 0), model=ISING, horizon=4, tilts=[0.001, -0.001, 0]))
+    assert (table.free_energy[0] - table.free_energy[2]) / 0.002 == pytest.approx(table.final_mean[1], abs=1e-5)
+    assert table.rate[1] == pytest.approx(0, abs=1e-9)
+    assert (table.rate[[0, 2]] > 1e-7).all()
+
+
+def test_a_jump_is_reported():
+    experiment = {"graph": REGULAR | {"degree": 4}, "model": {"kind": "ising", "beta": 1.5}, "horizon": 8, "solver": {"bond": 8}}
+    with pytest.warns(mpbp.AccuracyWarning, match="convex envelope"):
+        table = mpbp.rate_function(mpbp.scan_tilt(experiment, tilts=[-0.3, -0.2, -0.1, 0.1, 0.2, 0.3]))
+    assert table.jump.tolist() == [False, False, True, False, False, False]
+
+
+def test_threads_change_no_digit_and_a_short_burn_in_is_reported():
+    solver = {"bond": 5, "population": 40, "sweeps": 2, "burn_in": 3, "basis": "fourier", "modes": 20}
+    with pytest.warns(mpbp.AccuracyWarning, match="not equilibrated"):
+        one, three = (mpbp.solve(graph=DISORDERED, model=ISING, horizon=6, tilt=0.2, solver=solver, threads=n) for n in (1, 3))
+    assert all(one.tables[name].equals(three.tables[name]) for name in one.tables)
+    assert not one.converged
+
+
+def test_degree_zero():
+    result = mpbp.solve(graph=REGULAR | {"degree": 0}, model=ISING, horizon=1, tilt=0.3)
+    assert result.free_energy == pytest.approx(-np.log(np.cosh(0.35) / np.cosh(0.05)))
