@@ -5,10 +5,10 @@ include: "workflow/rules/common.smk"
 
 
 rule all:
+    default_target: True
     input:
         plan.default_figures(),
         f"{RESULTS}/validation.csv",
-    default_target: True
 
 
 include: "workflow/rules/runs.smk"

@@ -43,13 +43,19 @@ def convolve(first: Field | None, second: Field | None, modes: int, bond: int) -
     return compress(cores, bond), period
 
 
+def last_matrix(law: FieldLaw, receivers_field: float, period: float, modes: int) -> Floats:
+    return fourier.coefficients(lambda y: law.transition(y + receivers_field), period, modes) * np.ones((2, 1))
+
+
 def update(law: FieldLaw, initial: Floats, incoming: list[Train], modes: int, bond: int) -> list[Train]:
     """Every outgoing message of an Ising node of degree 2 or more, up to its scale."""
     smoothing = fourier.default_smoothing(modes)
     unit_period = fourier.default_period(smoothing)
     singles: list[Field] = []
     for message, coupling in zip(incoming, law.couplings):
-        spin = fourier.smoothed_point(np.sign(coupling) * law.space.points, smoothing, unit_period, modes)  # section 3.1
+        spin = fourier.smoothed_point(
+            np.sign(coupling) * law.space.points, smoothing, unit_period, modes
+        )  # section 3.1
         singles.append(([spin.T @ core for core in message.cores()], unit_period * abs(coupling)))
     before: list[Field | None] = [None]
     after: list[Field | None] = [None]
@@ -62,9 +68,7 @@ def update(law: FieldLaw, initial: Floats, incoming: list[Train], modes: int, bo
         cavity = convolve(left, right, modes, bond)
         assert cavity is not None
         # Section 3.3 and Appendix E: [s, harmonic, x, x']
-        step = np.array(
-            [fourier.coefficients(lambda y, own=own: law.transition(y + own), cavity[1], modes) for own in coupling * law.space.points]  # type: ignore[misc]
-        ) * np.ones((2, 1))
+        step = np.array([last_matrix(law, own, cavity[1], modes) for own in coupling * law.space.points])
         cores = []
         for t, core in enumerate(cavity[0]):
             if t < len(cavity[0]) - 1:
@@ -73,6 +77,10 @@ def update(law: FieldLaw, initial: Floats, incoming: list[Train], modes: int, bo
                 moved = np.repeat(core[:, :, :1], 2, axis=2)
             # The bond takes over x^{t+1}.
             carried = initial[None] if t == 0 else np.eye(2)
-            cores.append(np.einsum("px,lxsr->lpxsr", carried, moved.reshape(len(core), 2, 2, -1)).reshape(len(core) * len(carried), 2, 2, -1))
+            cores.append(
+                np.einsum("px,lxsr->lpxsr", carried, moved.reshape(len(core), 2, 2, -1)).reshape(
+                    len(core) * len(carried), 2, 2, -1
+                )
+            )
         outgoing.append(Train.from_cores(compress(cores, bond)))
     return outgoing

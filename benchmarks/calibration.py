@@ -18,7 +18,11 @@ def random_problem(seed: int) -> tuple[dict[str, Any], float]:
     """A third are free, a third tilted and a third observed."""
     generator = np.random.default_rng(seed)
     nodes, horizon = int(generator.integers(3, 11)), int(generator.integers(4, 13))
-    graph = nx.random_labeled_tree(nodes, seed=seed) if generator.random() < 0.6 else nx.barabasi_albert_graph(nodes, 1, seed=seed)
+    graph = (
+        nx.random_labeled_tree(nodes, seed=seed)
+        if generator.random() < 0.6
+        else nx.barabasi_albert_graph(nodes, 1, seed=seed)
+    )
     graph = graph.to_directed() if generator.random() < 0.5 else graph
     nx.set_edge_attributes(graph, {edge: generator.uniform(-1, 1) for edge in graph.edges}, "J")
     beta, h, m0 = generator.uniform([0.1, -0.5, -1], [3, 0.5, 1])
@@ -34,19 +38,32 @@ def error_estimates() -> None:
     for seed in range(1000, 1000 + TREES):
         experiment, tolerance = random_problem(seed)
         truth = mpbp.exact(experiment).means["mean"]
-        runs = [mpbp.solve(experiment, solver=solver, threads=1) for solver in ({"tolerance": tolerance}, {"bond": 4 + seed % 11})]
+        runs = [
+            mpbp.solve(experiment, solver=solver, threads=1)
+            for solver in ({"tolerance": tolerance}, {"bond": 4 + seed % 11})
+        ]
         rows.append([((run.means["mean"] - truth).abs().max(), run.error_estimate, tolerance) for run in runs])
-    for name, (errors, estimates, tolerances) in zip(("At a tolerance", "At a fixed bond"), np.transpose(rows, (1, 2, 0))):
+    for name, (errors, estimates, tolerances) in zip(
+        ("At a tolerance", "At a fixed bond"), np.transpose(rows, (1, 2, 0))
+    ):
         if name == "At a tolerance":
             report("True error below the tolerance", f"{np.sum(errors <= tolerances)} of {TREES}")
         ratios = (estimates / np.maximum(errors, 1e-300))[errors > 1e-13]
         report(f"{name}: true error below the estimate", f"{np.sum(errors <= estimates)} of {TREES}")
-        report(f"{name}: estimate over true error, where that is above 1e-13", f"median {np.median(ratios):.0f}, 90% below {np.quantile(ratios, 0.9):.0f}")
+        report(
+            f"{name}: estimate over true error, where that is above 1e-13",
+            f"median {np.median(ratios):.0f}, 90% below {np.quantile(ratios, 0.9):.0f}",
+        )
 
 
 def error_bars() -> None:
     for symmetric in (False, True):
-        graph = {"kind": "infinite_poisson", "mean_degree": 2, "couplings": {"uniform": [-0.5, 1]}, "symmetric": symmetric}
+        graph = {
+            "kind": "infinite_poisson",
+            "mean_degree": 2,
+            "couplings": {"uniform": [-0.5, 1]},
+            "symmetric": symmetric,
+        }
         experiment = {"graph": graph, "model": {"kind": "ising", "beta": 0.7, "m0": 0.6, "rho": 0.2}, "horizon": 3}
         truth = mpbp.sample(experiment, sampler={"samples": 2000, "nodes": 300_000})
         covered = []
@@ -55,4 +72,7 @@ def error_bars() -> None:
             for table, column in (("means", "mean"), ("energy", "energy")):
                 ours, theirs = run.tables[table][1:], truth.tables[table][1:]
                 covered += list((ours[column] - theirs[column]).abs() < 2 * ours.stderr)
-        report(f"Two-sigma intervals that cover, {'symmetric' if symmetric else 'independent'} couplings", f"{np.mean(covered):.1%} over {SEEDS} seeds")
+        report(
+            f"Two-sigma intervals that cover, {'symmetric' if symmetric else 'independent'} couplings",
+            f"{np.mean(covered):.1%} over {SEEDS} seeds",
+        )

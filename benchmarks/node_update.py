@@ -41,7 +41,7 @@ class Node:
 
     def update(self, bond: int, tolerance: float | None = None) -> list[Train]:
         """With the building of the basis, as in population dynamics."""
-        basis = FieldBasis(tolerance) if tolerance else Precision.first({"bond": bond, "basis": "adapted"}, False).basis
+        basis = FieldBasis(tolerance) if tolerance else Precision.first({"bond": bond, "basis": "adapted"}).basis
         site = Site(self.site.space, self.law.chain(basis), self.site.factors, self.site.allowed, self.site.neighbours)
         messages = update_node(Norms(site, 11), self.incoming, range(DEGREE), Rounding(bond), 0).messages
         return [messages[k] for k in range(DEGREE)]
@@ -78,10 +78,19 @@ def against_the_paper() -> None:
     printed = partial(baseline.update, node.law.field_law, node.law.initial, node.incoming, MODES, BOND)
     to_beat = error(printed())
     bond = next(bond for bond in range(1, BOND + 1) if error(node.update(bond)) <= to_beat)
-    tasks = printed, using(KroneckerBatch, BOND), using(twin.Batch, BOND), partial(node.update, BOND), partial(node.update, bond)
+    tasks = (
+        printed,
+        using(KroneckerBatch, BOND),
+        using(twin.Batch, BOND),
+        partial(node.update, BOND),
+        partial(node.update, bond),
+    )
     paper, basis, sketch, compiled, matched = best_times(*tasks)
     report("The paper's update at bond 10 and 60 modes", f"{paper:.1f} s, error {to_beat:.0e}")
-    report("Ours at equal or better error", f"{paper / matched:.0f} times faster, at bond {bond}, error {error(node.update(bond)):.0e}")
+    report(
+        "Ours at equal or better error",
+        f"{paper / matched:.0f} times faster, at bond {bond}, error {error(node.update(bond)):.0e}",
+    )
     report("Ours at the same bond", f"{paper / compiled:.0f} times faster, error {error(node.update(BOND)):.0e}")
     shares = paper / basis, basis / sketch, sketch / compiled, compiled / matched
     report("Factors: basis, sketch, compiled code, smaller bond", ", ".join(f"{share:.1f}" for share in shares))
@@ -96,4 +105,7 @@ def against_dgemm() -> None:
         ours = (kernel.workspace.combiner.flops - before) / (time.perf_counter() - started)
         rates.append((ours, 8e9 / best_times(lambda: [matrix @ matrix for _ in range(4)], repeats=1)[0]))
     ours, dgemm = np.max(rates, axis=0)
-    report("The kernel's flop rate at bond 30, over DGEMM's", f"{ours / dgemm:.2f} ({ours / 1e9:.0f} of {dgemm / 1e9:.0f} Gflop/s)")
+    report(
+        "The kernel's flop rate at bond 30, over DGEMM's",
+        f"{ours / dgemm:.2f} ({ours / 1e9:.0f} of {dgemm / 1e9:.0f} Gflop/s)",
+    )

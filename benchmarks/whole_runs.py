@@ -16,7 +16,11 @@ UNIFORM = {"uniform": [-1, 1]}
 ISING = {"kind": "ising", "beta": 0.5, "h": 0.1, "m0": 0.7}
 AUTHORS_TREE = Path(__file__).resolve().parents[2] / "shared/reference/tree_100_edges.csv"
 # The authors' instance if it lies beside the checkout; otherwise one like it.
-GRAPH = {"file": AUTHORS_TREE} if AUTHORS_TREE.exists() else {"kind": "preferential_tree", "nodes": 100, "couplings": UNIFORM}
+GRAPH = (
+    {"file": AUTHORS_TREE}
+    if AUTHORS_TREE.exists()
+    else {"kind": "preferential_tree", "nodes": 100, "couplings": UNIFORM}
+)
 TREE = {"graph": GRAPH, "model": ISING, "horizon": 10, "autocovariance": "none"}
 REGULAR = {"kind": "infinite_regular", "degree": 8, "couplings": UNIFORM}
 
@@ -25,7 +29,10 @@ def against_the_twin() -> None:
     for bond in (15, 6):
         solve = partial(mpbp.solve, TREE, solver={"bond": bond}, threads=1)
         plain, compiled = best_times(mock.patch.object(kernel, "Batch", twin.Batch)(lambda solve=solve: solve()), solve)
-        report(f"The compiled solver against the NumPy twin, bond {bond}", f"{plain / compiled:.1f} times ({compiled:.2f} s)")
+        report(
+            f"The compiled solver against the NumPy twin, bond {bond}",
+            f"{plain / compiled:.1f} times ({compiled:.2f} s)",
+        )
 
 
 def against_monte_carlo() -> None:
@@ -33,22 +40,42 @@ def against_monte_carlo() -> None:
     solve, samples = partial(mpbp.solve, TREE, threads=1), 2_000_000
     sample = partial(mpbp.sample, TREE, sampler={"samples": samples}, threads=1)
     bond = next(b for b in range(4, 30) if (solve(solver={"bond": b}).means["mean"] - truth).abs().max() <= 1e-4)
-    error = np.median([(sample(seed=seed).means["mean"] - truth).abs().max() for seed in range(5 if "file" in GRAPH else 1)])
-    fixed, certified, sampling = best_times(partial(solve, solver={"bond": bond}), partial(solve, solver={"tolerance": 1e-4}), sample)
+    error = np.median(
+        [(sample(seed=seed).means["mean"] - truth).abs().max() for seed in range(5 if "file" in GRAPH else 1)]
+    )
+    fixed, certified, sampling = best_times(
+        partial(solve, solver={"bond": bond}), partial(solve, solver={"tolerance": 1e-4}), sample
+    )
     needed = sampling * (error / 1e-4) ** 2
     report("Monte Carlo to an error of 1e-4 in every mean (extrapolated by 1/sqrt(samples))", f"{needed:.0f} s")
-    report("MPBP to that error, at the smallest bond that reaches it", f"{needed / fixed:.0f} times faster ({fixed:.2f} s, bond {bond})")
-    report("MPBP with `tolerance: 1e-4`, which also certifies it", f"{needed / certified:.0f} times faster ({certified:.2f} s)")
+    report(
+        "MPBP to that error, at the smallest bond that reaches it",
+        f"{needed / fixed:.0f} times faster ({fixed:.2f} s, bond {bond})",
+    )
+    report(
+        "MPBP with `tolerance: 1e-4`, which also certifies it",
+        f"{needed / certified:.0f} times faster ({certified:.2f} s)",
+    )
     report("Spin updates a second on one core, on the tree", f"{samples * 1100 / sampling:.1e}")
-    (seconds,) = best_times(partial(mpbp.sample, TREE, graph=REGULAR, sampler={"samples": 40_000}, autocovariance="last", threads=1))
+    (seconds,) = best_times(
+        partial(mpbp.sample, TREE, graph=REGULAR, sampler={"samples": 40_000}, autocovariance="last", threads=1)
+    )
     report("Spin updates a second on one core, at degree 8", f"{40_000 * 55_000 / seconds:.1e}")
 
 
 def two_threads() -> None:
     loopy = {"kind": "configuration", "nodes": 200, "exponent": 0.6, "couplings": UNIFORM}
     cases = {
-        "Figure 4's graph": {"graph": loopy, "model": {"kind": "ising", "beta": 0.7, "m0": 0.6}, "solver": {"bond": 12}},
-        "population dynamics": {"graph": REGULAR, "model": ISING | {"beta": 0.3}, "solver": {"population": 256, "sweeps": 3}},
+        "Figure 4's graph": {
+            "graph": loopy,
+            "model": {"kind": "ising", "beta": 0.7, "m0": 0.6},
+            "solver": {"bond": 12},
+        },
+        "population dynamics": {
+            "graph": REGULAR,
+            "model": ISING | {"beta": 0.3},
+            "solver": {"population": 256, "sweeps": 3},
+        },
     }
     for name, case in cases.items():
         one, two = best_times(*(partial(mpbp.solve, case, horizon=10, threads=n) for n in (1, 2)), repeats=2)
@@ -57,14 +84,22 @@ def two_threads() -> None:
 
 def growth() -> None:
     def tree(nodes: int, horizon: int = 20) -> dict[str, Any]:
-        return {"graph": {"kind": "random_tree", "nodes": nodes, "couplings": UNIFORM}, "model": ISING, "horizon": horizon}
+        return {
+            "graph": {"kind": "random_tree", "nodes": nodes, "couplings": UNIFORM},
+            "model": ISING,
+            "horizon": horizon,
+        }
 
     def star(degree: int) -> dict[str, Any]:
         # An epidemic's basis has two functions at any degree.
         model = {"kind": "sis", "transmission": 0.3, "recovery": 0.2, "initial": 0.1}
         return {"graph": {"kind": "star", "nodes": degree + 1}, "model": model, "horizon": 20}
 
-    for name, pair in {"nodes": (tree(100), tree(1000)), "horizon": (tree(30, 60), tree(30, 600)), "degree": (star(50), star(500))}.items():
+    for name, pair in {
+        "nodes": (tree(100), tree(1000)),
+        "horizon": (tree(30, 60), tree(30, 600)),
+        "degree": (star(50), star(500)),
+    }.items():
         tasks = [partial(mpbp.solve, case, solver={"bond": 8}, autocovariance="last", threads=1) for case in pair]
         small, large = best_times(*tasks)
         peaks = []
@@ -73,7 +108,10 @@ def growth() -> None:
             task()
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-        report(f"Ten times the {name}", f"{large / small:.1f} times the time, {peaks[1] / peaks[0]:.1f} times the memory in arrays")
+        report(
+            f"Ten times the {name}",
+            f"{large / small:.1f} times the time, {peaks[1] / peaks[0]:.1f} times the memory in arrays",
+        )
 
 
 def large_graph() -> None:

@@ -16,7 +16,7 @@ experiments:
     graph: {kind: configuration, nodes: 200, exponent: 0.6, min_degree: 1, max_degree: 15, couplings: {uniform: [-1, 1]}}
     model: {kind: ising, beta: 0.7, h: 0.0, m0: 0.6}
     horizon: 10
-    solver: {bond: 12}
+    solver: {bond: 14}
     sampler: {samples: 1e6}
 
   regular:
@@ -24,7 +24,7 @@ experiments:
     model: {kind: ising, beta: 0.3, h: 0.0, m0: 0.6, rho: 0.3}
     horizon: 10
     autocovariance: last
-    solver: {bond: [10, 14], population: 512, sweeps: 5}
+    solver: {bond: [10, 13], population: 512, sweeps: 5}
     sampler: {samples: 1e6, stages: [1e4, 1e5], nodes: 5000}
 
   erdos_renyi:
@@ -32,7 +32,7 @@ experiments:
     model: {kind: ising, beta: 0.5, h: 0.0, m0: 0.6, rho: 0.3}
     horizon: 10
     autocovariance: last
-    solver: {bond: [10, 14], population: 512, sweeps: 5}
+    solver: {bond: [10, 13], population: 512, sweeps: 5}
     sampler: {samples: 1e6, stages: [1e4, 1e5], nodes: 5000}
 
   tilted:
@@ -49,7 +49,7 @@ experiments:
     model: *paramagnetic
     horizon: 10
     autocovariance: none
-    sampler: {samples: 4e6, nodes: 200}
+    sampler: {samples: 1e6, nodes: 400}
     methods: [sample]
 
   soft_spins:
@@ -61,12 +61,12 @@ experiments:
     sampler: {samples: 2e5}
 
   epidemic:
-    graph: {kind: preferential_tree, nodes: 60}
-    model: {kind: sis, transmission: 0.25, recovery: 0.1, initial: 0.08}
-    horizon: 15
+    graph: {kind: random_tree, nodes: 80}
+    model: {kind: sis, transmission: 0.4, recovery: 0.03, initial: 0.05}
+    horizon: 12
     autocovariance: none
-    hidden_truth: {tests: [0, 10, 20, 30], from_time: 5}
-    solver: {bond: 12}
+    hidden_truth: {tests: [0, 10, 20, 40], from_time: 4}
+    solver: {bond: 20}
     sampler: {samples: 1e5}
 
   small_tree:
@@ -111,10 +111,9 @@ figures:
     study: &convergence
       kind: convergence
       experiment:
-        graph: {kind: preferential_tree, nodes: 12, couplings: {uniform: [-1, 1]}}
+        graph: {kind: star, nodes: 12, couplings: {uniform: [-1, 1]}}
         model: {kind: ising, beta: 0.5, h: 0.1, m0: 0.7}
         horizon: 10
-        seed: 3
       bonds: [3, 4, 6, 8, 11, 15, 20, 30]
       modes: [5, 10, 20, 40, 80, 160]
   figure8_time:

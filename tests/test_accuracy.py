@@ -17,13 +17,17 @@ def true_error(result, graph, beta, tilt=0.0):
 def test_a_tolerance_is_met(seed):
     beta, tilt, tolerance = (0.3, 1.0, 2.5)[seed % 3], 0.5 * (seed % 2), 10.0 ** -(3 + seed // 2)
     graph = random_tree(8, seed)
-    result = mpbp.solve(graph=graph, model=ISING | {"beta": beta}, horizon=8, tilt=tilt, solver={"tolerance": tolerance})
+    result = mpbp.solve(
+        graph=graph, model=ISING | {"beta": beta}, horizon=8, tilt=tilt, solver={"tolerance": tolerance}
+    )
     assert true_error(result, graph, beta, tilt) < result.error_estimate <= tolerance
     assert result.converged
 
 
 def test_a_looser_tolerance_takes_a_smaller_bond():
-    loose, tight = (mpbp.solve(graph=random_tree(9, 1), model=ISING, horizon=10, solver={"tolerance": t}) for t in (1e-3, 1e-7))
+    loose, tight = (
+        mpbp.solve(graph=random_tree(9, 1), model=ISING, horizon=10, solver={"tolerance": t}) for t in (1e-3, 1e-7)
+    )
     assert loose.summary["bond"] < tight.summary["bond"]
 
 

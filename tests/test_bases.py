@@ -55,7 +55,9 @@ def test_the_convolution_tensor_of_appendix_d_against_quadrature():
     duals = fourier.harmonics(x / 2, 1.0, modes) * np.where(np.arange(2 * modes + 1), 1, 0.5) * weights[:, None]
     joint = fourier.harmonics(np.add.outer(first * x / 2, second * x / 2), first + second, modes)
     expected = np.einsum("ya,zb,yzc->abc", duals, duals, joint)
-    assert np.allclose(fourier.convolution(first / (first + second), np.eye(2 * modes + 1), modes), expected, atol=1e-12)
+    assert np.allclose(
+        fourier.convolution(first / (first + second), np.eye(2 * modes + 1), modes), expected, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("beta", [0.3, 3.0])

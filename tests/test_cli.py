@@ -70,7 +70,13 @@ def test_bad_input(tmp_path, capsys, text, message):
 
 def test_a_job_beyond_a_memory_cap_is_refused(tmp_path):
     spec = write_spec(tmp_path, graph={"kind": "path", "nodes": 2000}, model=ISING, horizon=100, solver={"bond": 30})
-    done = run_command("solve", spec, "--out", tmp_path / "out", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31,) * 2))
+    done = run_command(
+        "solve",
+        spec,
+        "--out",
+        tmp_path / "out",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31,) * 2),
+    )
     assert done.returncode == 2
     assert "GB of memory" in done.stderr
 
@@ -99,7 +105,9 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
 def test_long_work_shows_progress_and_stops_at_ctrl_c(tmp_path, method):
     graph = {"kind": "random_regular", "nodes": 600, "degree": 6, "couplings": UNIFORM}
     spec = write_spec(tmp_path, graph=graph, model=ISING, horizon=20, sampler={"samples": 1e11})
-    with subprocess.Popen(command(method, spec, "--out", tmp_path / "out", "--threads", 1), stderr=subprocess.PIPE, text=True) as job:
+    with subprocess.Popen(
+        command(method, spec, "--out", tmp_path / "out", "--threads", 1), stderr=subprocess.PIPE, text=True
+    ) as job:
         try:
             assert "%" in job.stderr.readline()
             job.send_signal(signal.SIGINT)
@@ -111,7 +119,10 @@ def test_long_work_shows_progress_and_stops_at_ctrl_c(tmp_path, method):
 
 def test_a_missing_extension_is_an_error():
     code = "import sys; sys.modules['mpbp.trains._contract'] = None; import mpbp; mpbp.solve"
-    assert "compiled kernel is missing" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert (
+        "compiled kernel is missing"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    )
 
 
 def test_results_of_format_1_open():

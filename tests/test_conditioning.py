@@ -22,7 +22,9 @@ def certain(rows):
 def test_ising_with_unlikely_observations(seed):
     generator, graph = np.random.default_rng(seed), random_tree(7, seed)
     rows = [(cell % 7, cell // 7, generator.choice([-1, 1])) for cell in generator.choice(63, 12, replace=False)]
-    result = mpbp.solve(graph=graph, model=ISING | {"beta": 2.5}, horizon=8, observations=frame(*rows), solver={"bond": 30})
+    result = mpbp.solve(
+        graph=graph, model=ISING | {"beta": 2.5}, horizon=8, observations=frame(*rows), solver={"bond": 30}
+    )
     assert largest_error(result, ising_reference(graph, 8, 2.5, 0.1, 0.7, weight=certain(rows))) < 1e-5
 
 
@@ -70,7 +72,10 @@ def test_noisy_observations_and_any_reweighting():
 @pytest.mark.parametrize(
     ("model", "rows"),
     [
-        ({"kind": "sirs", "transmission": 0.5, "recovery": 0.3, "waning": 0.2, "initial": 0.3}, [(0, 3, "R", 0), (2, 1, "I", 0.1)]),
+        (
+            {"kind": "sirs", "transmission": 0.5, "recovery": 0.3, "waning": 0.2, "initial": 0.3},
+            [(0, 3, "R", 0), (2, 1, "I", 0.1)],
+        ),
         ({"kind": "kuramoto", "noise": 1.0, "concentration": 1.0}, [(0, 3, 3.0, 0), (2, 1, -3.0, 0.5)]),
         ({"kind": "mixed", "beta": 1.0, "soft": [0]}, [(0, 3, -1, 0), (2, 1, 1, 0)]),
     ],

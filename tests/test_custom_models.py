@@ -29,7 +29,10 @@ class Linear(mpbp.Model):
         return 1 + np.tanh(self.p.gain * field / self.p.degree + old) * (2 * new - 1)
 
 
-@pytest.mark.parametrize("experiment", [CHECKOUT / "examples/threshold.yaml", {"graph": random_tree(3, 0), "model": {"kind": Linear}, "horizon": 4}])
+@pytest.mark.parametrize(
+    "experiment",
+    [CHECKOUT / "examples/threshold.yaml", {"graph": random_tree(3, 0), "model": {"kind": Linear}, "horizon": 4}],
+)
 def test_the_three_methods_agree(experiment):
     solved = mpbp.solve(experiment)
     assert np.abs(values(solved, "means") - values(mpbp.exact(experiment), "means")).max() < 1e-6

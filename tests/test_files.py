@@ -93,7 +93,9 @@ def test_labels_stay_as_typed_and_are_no_formulas(tmp_path):
 def test_a_node_table(tmp_path):
     (tmp_path / "nodes.csv").write_text("Id;M0;h;note\nalone;-0,5;2;x\n1;1;;y\n")
     means = solved(tmp_path, CLEAN, node_file=tmp_path / "nodes.csv").means.set_index(["node", "t"])["mean"]
-    assert [means["alone", 0], means["alone", 1], means["1", 0], means["2", 0]] == pytest.approx([-0.5, 0.761594156, 1, 0.7])
+    assert [means["alone", 0], means["alone", 1], means["1", 0], means["2", 0]] == pytest.approx(
+        [-0.5, 0.761594156, 1, 0.7]
+    )
     (tmp_path / "nodes.csv").write_text("node,m0\n1,1.5\n")
     with pytest.raises(mpbp.InputError, match="m0 of node '1': 1.5 is outside"):
         solved(tmp_path, CLEAN, node_file=tmp_path / "nodes.csv")

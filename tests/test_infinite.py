@@ -30,7 +30,12 @@ def test_the_first_two_steps_on_a_regular_graph():
 
 def test_the_authors_large_deviations():
     table = pd.read_csv(reference_file("regular_3_large_deviations.csv"))[::12]
-    experiment = {"graph": REGULAR, "model": {"kind": "ising", "beta": 1, "m0": 0.1}, "horizon": 10, "solver": {"bond": 25}}
+    experiment = {
+        "graph": REGULAR,
+        "model": {"kind": "ising", "beta": 1, "m0": 0.1},
+        "horizon": 10,
+        "solver": {"bond": 25},
+    }
     results = mpbp.scan_tilt(experiment, tilts=table.tilt)
     assert np.abs([values(result, "means") for result in results] - table.filter(like="mean_t").to_numpy()).max() < 3e-3
     assert np.abs(mpbp.rate_function(results).free_energy - table.free_energy.to_numpy()).max() < 1e-3
@@ -39,12 +44,19 @@ def test_the_authors_large_deviations():
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_error_bars_cover_the_truth_about_95_times_in_100(symmetric):
     """Degrees 0, 1 and 2 with couplings +-1: the first step has a closed form."""
-    graph = {"kind": "infinite", "degrees": {0: 0.2, 1: 0.3, 2: 0.5}, "couplings": {"plus_minus": [1, 0.7]}, "symmetric": symmetric}
+    graph = {
+        "kind": "infinite",
+        "degrees": {0: 0.2, 1: 0.3, 2: 0.5},
+        "couplings": {"plus_minus": [1, 0.7]},
+        "symmetric": symmetric,
+    }
     up = (1 + 0.4 * 0.7) / 2
     truth = 0.2 * np.tanh(0.05) + 0.3 * np.tanh([-0.45, 0.55]) @ [1 - up, up]
     truth += 0.5 * np.tanh([-0.95, 0.05, 1.05]) @ [(1 - up) ** 2, 2 * up * (1 - up), up**2]
     solver = {"bond": 4, "population": 40, "sweeps": 2}
-    runs = [mpbp.solve(graph=graph, model=ISING, horizon=1, solver=solver, seed=seed, threads=1).means for seed in range(60)]
+    runs = [
+        mpbp.solve(graph=graph, model=ISING, horizon=1, solver=solver, seed=seed, threads=1).means for seed in range(60)
+    ]
     scores = np.array([(run["mean"][1] - truth) / run.stderr[1] for run in runs])
     assert np.mean(abs(scores) < 2) > 0.86
     assert np.std(scores) > 0.6
@@ -52,7 +64,12 @@ def test_error_bars_cover_the_truth_about_95_times_in_100(symmetric):
 
 def test_symmetric_couplings_are_another_ensemble():
     graph, model = REGULAR | {"couplings": UNIFORM}, {"kind": "ising", "beta": 1.0, "m0": 0.6}
-    experiment = {"model": model, "horizon": 4, "solver": {"bond": 8, "population": 200, "sweeps": 4}, "sampler": {"samples": 2000}}
+    experiment = {
+        "model": model,
+        "horizon": 4,
+        "solver": {"bond": 8, "population": 200, "sweeps": 4},
+        "sampler": {"samples": 2000},
+    }
     sampled = mpbp.sample(experiment, graph=graph | {"symmetric": True})
     assert_within_error_bars(mpbp.solve(experiment, graph=graph | {"symmetric": True}), sampled)
     with pytest.raises(AssertionError, match="means"):
@@ -77,26 +94,35 @@ def test_the_free_energy_of_tilted_dimers(symmetric):
         truths[pair] = mpbp.exact(graph=graph, model=ISING, horizon=2, tilt=0.5).free_energy
     truth = np.mean([value for pair, value in truths.items() if not symmetric or pair[0] == pair[1]])
     dimers = {"kind": "infinite_regular", "degree": 1, "couplings": {"plus_minus": 0.9}, "symmetric": symmetric}
-    result = mpbp.solve(graph=dimers, model=ISING, horizon=2, tilt=0.5, solver={"population": 128, "sweeps": 4})
+    result = mpbp.solve(graph=dimers, model=ISING, horizon=2, tilt=0.5, solver={"population": 400, "sweeps": 8})
     assert abs(result.free_energy - truth) < 4 * result.summary["free_energy_stderr"] + 1e-10 < 0.01
 
 
 def test_the_slope_of_the_free_energy_is_the_magnetization():
     solver = {"bond": 6, "population": 96, "sweeps": 4, "burn_in": 8}
-    table = mpbp.rate_function(mpbp.scan_tilt(graph=DISORDERED, model=ISING, horizon=3, solver=solver, tilts=[0.19, 0.2, 0.21]))
+    table = mpbp.rate_function(
+        mpbp.scan_tilt(graph=DISORDERED, model=ISING, horizon=3, solver=solver, tilts=[0.19, 0.2, 0.21])
+    )
     slope = (table.free_energy[2] - table.free_energy[0]) / 0.02
     assert abs(slope + table.final_mean[1]) < 4 * table.final_mean_stderr[1] < 0.05
 
 
 def test_a_scan_of_a_finite_graph():
-    table = mpbp.rate_function(mpbp.scan_tilt(graph=random_tree(5, 0), model=ISING, horizon=4, tilts=[0.001, -0.001, 0]))
+    table = mpbp.rate_function(
+        mpbp.scan_tilt(graph=random_tree(5, 0), model=ISING, horizon=4, tilts=[0.001, -0.001, 0])
+    )
     assert (table.free_energy[0] - table.free_energy[2]) / 0.002 == pytest.approx(table.final_mean[1], abs=1e-5)
     assert table.rate[1] == pytest.approx(0, abs=1e-9)
     assert (table.rate[[0, 2]] > 1e-7).all()
 
 
 def test_a_jump_is_reported():
-    experiment = {"graph": REGULAR | {"degree": 4}, "model": {"kind": "ising", "beta": 1.5}, "horizon": 8, "solver": {"bond": 8}}
+    experiment = {
+        "graph": REGULAR | {"degree": 4},
+        "model": {"kind": "ising", "beta": 1.5},
+        "horizon": 8,
+        "solver": {"bond": 8},
+    }
     with pytest.warns(mpbp.AccuracyWarning, match="convex envelope"):
         table = mpbp.rate_function(mpbp.scan_tilt(experiment, tilts=[-0.3, -0.2, -0.1, 0.1, 0.2, 0.3]))
     assert table.jump.tolist() == [False, False, True, False, False, False]
@@ -105,9 +131,20 @@ def test_a_jump_is_reported():
 def test_threads_change_no_digit_and_a_short_burn_in_is_reported():
     solver = {"bond": 5, "population": 40, "sweeps": 2, "burn_in": 3, "basis": "fourier", "modes": 20}
     with pytest.warns(mpbp.AccuracyWarning, match="not equilibrated"):
-        one, three = (mpbp.solve(graph=DISORDERED, model=ISING, horizon=6, tilt=0.2, solver=solver, threads=n) for n in (1, 3))
+        one, three = (
+            mpbp.solve(graph=DISORDERED, model=ISING, horizon=6, tilt=0.2, solver=solver, threads=n) for n in (1, 3)
+        )
     assert all(one.tables[name].equals(three.tables[name]) for name in one.tables)
     assert not one.converged
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 3])
+def test_a_population_with_almost_no_disorder_is_the_single_message(horizon):
+    experiment = {"model": ISING | {"beta": 1.0}, "horizon": horizon, "solver": {"population": 8, "sweeps": 1}}
+    population = mpbp.solve(experiment, graph=REGULAR | {"couplings": {"uniform": [0.6, 0.6 + 1e-9]}})
+    single, longer = (mpbp.solve(experiment, graph=REGULAR, horizon=horizon + more) for more in (0, 3))
+    for result in (population, single):
+        assert values(result, "means") == pytest.approx(values(longer, "means")[: horizon + 1], abs=1e-5)
 
 
 def test_degree_zero():

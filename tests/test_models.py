@@ -2,7 +2,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import UNIFORM, assert_within_error_bars, brute_force, largest_error, random_tree, reference_file, sis_reference, values
+from helpers import (
+    UNIFORM,
+    assert_within_error_bars,
+    brute_force,
+    largest_error,
+    random_tree,
+    reference_file,
+    sis_reference,
+    values,
+)
 
 import mpbp
 
@@ -55,7 +64,13 @@ def test_soft_spins_on_a_star_of_degree_20():
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_model_against_its_sampler(kind):
-    experiment = {"graph": random_tree(6, 4, 0.5), "model": MODELS[kind], "horizon": 5, "tilt": 0.2, "solver": {"bond": 12}}
+    experiment = {
+        "graph": random_tree(6, 4, 0.5),
+        "model": MODELS[kind],
+        "horizon": 5,
+        "tilt": 0.2,
+        "solver": {"bond": 12},
+    }
     solved, sampled = mpbp.solve(experiment), mpbp.sample(experiment)
     assert_within_error_bars(solved, sampled, solved.tables.keys() & {"means", "energy", "autocovariance", "marginals"})
     assert abs(solved.free_energy - sampled.free_energy) < 4 * sampled.summary["free_energy_stderr"]
@@ -69,7 +84,12 @@ def test_every_model_against_its_sampler(kind):
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_model_on_an_infinite_graph(kind):
     graph = {"kind": "infinite", "degrees": {1: 0.5, 2: 0.5}, "couplings": {"uniform": [0.1, 0.5]}}
-    experiment = {"graph": graph, "model": MODELS[kind], "horizon": 3, "solver": {"bond": 5, "population": 64, "sweeps": 3}}
+    experiment = {
+        "graph": graph,
+        "model": MODELS[kind],
+        "horizon": 3,
+        "solver": {"bond": 5, "population": 64, "sweeps": 3},
+    }
     sampled = mpbp.sample(experiment, sampler={"samples": 300, "nodes": 2000})
     assert_within_error_bars(mpbp.solve(experiment), sampled, ("means", "energy"))
 
@@ -78,7 +98,9 @@ def test_every_model_on_an_infinite_graph(kind):
 def test_the_fourier_basis_serves_other_models(kind):
     experiment = {"graph": random_tree(3, 4, 0.5), "model": MODELS[kind], "horizon": 4}
     fourier = mpbp.solve(experiment, solver={"basis": "fourier", "modes": 40})
-    assert np.abs(values(fourier, "means") - values(mpbp.exact(experiment), "means")).max() < fourier.error_estimate < 1e-2
+    assert (
+        np.abs(values(fourier, "means") - values(mpbp.exact(experiment), "means")).max() < fourier.error_estimate < 1e-2
+    )
 
 
 @pytest.mark.parametrize("reading", [None, 0.0, 0.3])
@@ -110,18 +132,30 @@ def test_sis_with_rates_on_edges_and_nodes():
     graph = random_tree(6, 1)
     for edge in graph.edges:
         graph.edges[edge]["J"] = abs(graph.edges[edge]["J"])
-    result = mpbp.solve(graph=graph, model={"kind": "sis", "transmission": "edges", "recovery": 0.2, "initial": [0, 3]}, horizon=8)
+    result = mpbp.solve(
+        graph=graph, model={"kind": "sis", "transmission": "edges", "recovery": 0.2, "initial": [0, 3]}, horizon=8
+    )
     assert largest_error(result, sis_reference(graph, 8, None, 0.2, [1, 0, 0, 1, 0, 0])) < 1e-6
 
     model = {"kind": "sirs", "transmission": 1, "recovery": {0: 0.25, 1: 0}, "waning": 0, "initial": [0]}
-    assert values(mpbp.solve(graph=nx.path_graph(2), model=model, horizon=2), "means") == pytest.approx([1, 0.75, 0.5625, 0, 1, 1])
+    assert values(mpbp.solve(graph=nx.path_graph(2), model=model, horizon=2), "means") == pytest.approx(
+        [1, 0.75, 0.5625, 0, 1, 1]
+    )
 
 
 @pytest.mark.filterwarnings("ignore::mpbp.AccuracyWarning")
 def test_the_karate_club():
     model = {"kind": "sis", "transmission": 0.1, "recovery": 0.05, "initial": [0]}
-    result = mpbp.solve(graph={"file": reference_file("karate_edges.csv")}, model=model, horizon=50, solver={"bond": 10}, autocovariance="none")
+    result = mpbp.solve(
+        graph={"file": reference_file("karate_edges.csv")},
+        model=model,
+        horizon=50,
+        solver={"bond": 10},
+        autocovariance="none",
+    )
     table = pd.read_csv(reference_file("karate_sis_means.csv"))
-    ours, theirs = (np.abs(means - table.authors_monte_carlo).mean() for means in (values(result, "means"), table.authors))
+    ours, theirs = (
+        np.abs(means - table.authors_monte_carlo).mean() for means in (values(result, "means"), table.authors)
+    )
     assert ours < theirs + 0.002
     assert result.converged

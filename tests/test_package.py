@@ -21,7 +21,9 @@ def test_conda_gets_the_same_environment():
 
 
 def test_the_pinned_versions_satisfy_the_requirements():
-    pins = dict(re.findall(r"^(.+)==(.+)$", (CHECKOUT / "workflow/envs/pinned-3.11.txt").read_text().lower(), re.MULTILINE))
+    pins = dict(
+        re.findall(r"^(.+)==(.+)$", (CHECKOUT / "workflow/envs/pinned-3.11.txt").read_text().lower(), re.MULTILINE)
+    )
     for requirement in map(Requirement, PROJECT["dependencies"] + sum(EXTRAS.values(), [])):
         assert pins[requirement.name.lower()] in requirement.specifier
 
@@ -38,7 +40,15 @@ def test_files_left_out_of_a_digest_exist():
 
 
 def test_the_configuration_model_reports_what_it_erases():
-    spec = {"kind": "configuration", "nodes": 6, "exponent": 0, "min_degree": 5, "max_degree": 5, "couplings": 1, "symmetric": True}
+    spec = {
+        "kind": "configuration",
+        "nodes": 6,
+        "exponent": 0,
+        "min_degree": 5,
+        "max_degree": 5,
+        "couplings": 1,
+        "symmetric": True,
+    }
     network = generate(spec, 1)
     assert len(network.sources) // 2 + sum(network.facts.values()) == 15
     assert sum(network.facts.values()) > 0

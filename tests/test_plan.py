@@ -27,7 +27,11 @@ def rerun(before, after):
     for kind, jobs in after.jobs.items():
         for name, job in jobs.items():
             old = before.jobs[kind].get(name)
-            if not old or (old.request, old.stamp) != (job.request, job.stamp) or any(after.folder(n) in job.inputs for n in changed):
+            if (
+                not old
+                or (old.request, old.stamp) != (job.request, job.stamp)
+                or any(after.folder(n) in job.inputs for n in changed)
+            ):
                 changed.add(name)
     return changed - {"all"}
 
@@ -69,7 +73,9 @@ def test_one_key_switches_the_basis(paper):
     ],
 )
 def test_editing_the_source_reruns_what_uses_it(paper, tmp_path, monkeypatch, file, kinds):
-    copy = shutil.copytree(sources.PACKAGE, tmp_path / "mpbp", ignore=shutil.ignore_patterns("*.so", "*.c", "__pycache__"))
+    copy = shutil.copytree(
+        sources.PACKAGE, tmp_path / "mpbp", ignore=shutil.ignore_patterns("*.so", "*.c", "__pycache__")
+    )
     (copy / file).write_text((copy / file).read_text() + "\n")
     monkeypatch.setattr(sources, "PACKAGE", copy)
     monkeypatch.setattr("mpbp.pipeline.plan.method_digest", sources.method_digest.__wrapped__)
@@ -92,10 +98,16 @@ def test_resources_follow_the_size_and_the_attempt(paper):
 
 
 def test_sweeps():
-    entry = {"model": {"initial": [0, 3], "recovery": [0.1, 0.2]}, "horizon": [1, 2, 3], "graph": {"couplings": {"uniform": [0, 1]}}}
+    entry = {
+        "model": {"initial": [0, 3], "recovery": [0.1, 0.2]},
+        "horizon": [1, 2, 3],
+        "graph": {"couplings": {"uniform": [0, 1]}},
+    }
     assert len(variants(entry)) == 6
     assert variants(entry)[1][0] == {"model.recovery": 0.1, "horizon": 2}
-    assert len(variants({"model": {"initial": [0.1, 0.2]}})) == len(variants({"model": {"initial": [[0], [1, 2]]}})) == 2
+    assert (
+        len(variants({"model": {"initial": [0.1, 0.2]}})) == len(variants({"model": {"initial": [[0], [1, 2]]}})) == 2
+    )
 
 
 def test_names_are_safe_and_distinct():

@@ -35,7 +35,9 @@ def interrupt_every(monkeypatch, saves):
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_stopped_after_every_sweep_gives_the_same_digits(tmp_path, monkeypatch, case):
-    spec = write_spec(tmp_path, model=ISING, horizon=4, solver={"bond": 5, "population": 32, "sweeps": 2}, **CASES[case])
+    spec = write_spec(
+        tmp_path, model=ISING, horizon=4, solver={"bond": 5, "population": 32, "sweeps": 2}, **CASES[case]
+    )
     straight = mpbp.solve(spec)
     interrupt_every(monkeypatch, 1)
     arguments = ["solve", str(spec), "--out", str(tmp_path / "out"), "--checkpoint-every", "0", "--threads", "1"]

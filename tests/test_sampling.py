@@ -16,7 +16,10 @@ LOOPY = {"kind": "erdos_renyi", "nodes": 9, "mean_degree": 5, "couplings": UNIFO
 def test_ising_on_a_loopy_graph_against_enumeration(tilt):
     model = {"kind": "ising", "beta": 0.9, "h": UNIFORM, "m0": UNIFORM, "rho": 0.25}
     experiment = {"graph": LOOPY, "model": model, "horizon": 6, "tilt": tilt}
-    sampled, exact = mpbp.sample(experiment, sampler={"samples": 300_001 if tilt else 5_000_001}), mpbp.exact(experiment)
+    sampled, exact = (
+        mpbp.sample(experiment, sampler={"samples": 300_001 if tilt else 5_000_001}),
+        mpbp.exact(experiment),
+    )
     assert_within_error_bars(exact, sampled, ("means", "energy", "autocovariance", "marginals"))
     assert abs(sampled.free_energy - exact.free_energy) <= 4 * sampled.summary["free_energy_stderr"] + 1e-14
     assert (sampled.summary["effective_sample_size"] < 0.9 * sampled.summary["samples"]) == bool(tilt)
@@ -42,14 +45,16 @@ def test_every_instruction_set_gives_the_same_spins():
     seed, results = np.random.default_rng(0).integers(2**32, size=64, dtype=np.uint32), []
     for widest in range(3):
         glauber = Glauber(matrix, 0.5, -1.0, 0.2, 0.3, 4, widest)
-        up = np.empty(glauber.shape(), np.uint32)
+        up = glauber.new_spins()
         results.append((glauber.simulate(seed, up), up))
     assert all(np.array_equal(a, b) for other in results[1:] for a, b in zip(results[0], other))
 
 
 @pytest.mark.parametrize("keys", [{}, {"tilt": 0.1}])
 def test_threads_and_shards_change_nothing(tmp_path, keys):
-    spec = write_spec(tmp_path, graph=LOOPY, model=ISING, horizon=4, sampler={"samples": 100_000, "stages": [1000]}, **keys)
+    spec = write_spec(
+        tmp_path, graph=LOOPY, model=ISING, horizon=4, sampler={"samples": 100_000, "stages": [1000]}, **keys
+    )
     one, three = mpbp.sample(spec, threads=1), mpbp.sample(spec, threads=3)
     assert all(one.tables[name].equals(three.tables[name]) for name in one.tables)
     for shard in range(1, 8):
@@ -74,4 +79,6 @@ def test_memory_does_not_grow_with_the_samples():
 
 def test_a_collapsed_sample_says_so():
     with pytest.warns(mpbp.AccuracyWarning, match="effective sample size"):
-        assert not mpbp.sample(graph={"kind": "path", "nodes": 200}, model=ISING, horizon=3, tilt=-2, sampler={"samples": 2000}).converged
+        assert not mpbp.sample(
+            graph={"kind": "path", "nodes": 200}, model=ISING, horizon=3, tilt=-2, sampler={"samples": 2000}
+        ).converged

@@ -72,7 +72,9 @@ def test_the_truncation_bound_of_appendix_c(seed):
     one, identity = Train.product(np.ones((times, 1, 1))), np.eye(size)[None, :, None]
     rounded, discarded = kernel.combine(first, one, identity, Norm(np.ones((times, 1, size))), Rounding(bond), seed)
     exact = dense(first)
-    tails = [np.linalg.norm(np.linalg.svd(exact.reshape(size**t, -1), compute_uv=False)[bond:]) for t in range(1, times)]
+    tails = [
+        np.linalg.norm(np.linalg.svd(exact.reshape(size**t, -1), compute_uv=False)[bond:]) for t in range(1, times)
+    ]
     error = np.linalg.norm(dense(rounded) - exact)
     assert 0 < max(tails) <= error * (1 + 1e-9) <= np.linalg.norm(tails) * (1 + 1e-6)
     assert discarded <= error / np.linalg.norm(exact) * 1.01 <= discarded * times**0.5
@@ -112,7 +114,9 @@ def test_contractions_match_their_twin(seed, times, q, bond):
     assert total == pytest.approx((dense(first) * dense(second)).sum()) == overlap.sign * np.exp(log_abs)
     plain, shifted = overlap.marginals(inserts[1].reshape(1, -1))
     assert plain[0] @ inserts[0].ravel() == pytest.approx(twin.contract(first, second, {0: inserts[0]}) / total)
-    assert shifted[0, 0] @ inserts[0].ravel() == pytest.approx(twin.contract(first, second, dict(enumerate(inserts[:2]))) / total)
+    assert shifted[0, 0] @ inserts[0].ravel() == pytest.approx(
+        twin.contract(first, second, dict(enumerate(inserts[:2]))) / total
+    )
     ends = twin.contract(first, second, {0: inserts[0], times - 1: inserts[-1]})
     assert overlap.correlations(inserts.reshape(times, -1), times - 1)[0, 0] == pytest.approx(ends / total)
     assert np.array_equal(kernel.swapped(first).cores()[1], first.cores()[1].swapaxes(1, 2))

@@ -34,7 +34,9 @@ def configure(checkout, **config):
 
 def snakemake(checkout, target, *flags, status=0):
     """Return the rules that ran."""
-    done = subprocess.run([*COMMAND[:-1], *flags, "--", target], cwd=checkout, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(
+        [*COMMAND[:-1], *flags, "--", target], cwd=checkout, capture_output=True, text=True, timeout=600
+    )
     assert done.returncode == status, done.stdout + done.stderr
     return sorted(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE))
 
@@ -66,7 +68,9 @@ def test_a_users_experiment_from_first_run_to_edits(checkout):
 def test_after_a_kill_the_next_run_gives_what_a_clean_one_does(checkout):
     graph = {"kind": "random_regular", "nodes": 60, "degree": 3, "couplings": UNIFORM}
     configure(checkout, experiments={"mine": {"graph": graph, "model": ISING, "horizon": 8, "methods": ["solve"]}})
-    with subprocess.Popen([*COMMAND, "experiments"], cwd=checkout, stderr=subprocess.DEVNULL, start_new_session=True) as first:
+    with subprocess.Popen(
+        [*COMMAND, "experiments"], cwd=checkout, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as first:
         while first.poll() is None and not (checkout / "results/runs/mine/solve.yaml").exists():
             time.sleep(0.05)
         os.killpg(first.pid, signal.SIGKILL)

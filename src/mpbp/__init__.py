@@ -12,7 +12,18 @@ if TYPE_CHECKING:
     from mpbp.models.base import Model
     from mpbp.results import Result, load
 
-__all__ = ["AccuracyWarning", "InputError", "Model", "Result", "exact", "load", "rate_function", "sample", "scan_tilt", "solve"]
+__all__ = [
+    "AccuracyWarning",
+    "InputError",
+    "Model",
+    "Result",
+    "exact",
+    "load",
+    "rate_function",
+    "sample",
+    "scan_tilt",
+    "solve",
+]
 
 # Imported on first use: the command line sets up BLAS before NumPy loads, and the workflow plans before it compiles.
 _HOMES = {

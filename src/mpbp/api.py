@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
 from mpbp.errors import AccuracyWarning, InputError
 from mpbp.experiment.evidence import Reweight
 from mpbp.experiment.problem import Problem
@@ -15,20 +17,28 @@ from mpbp.parallel import Workers, available_cores
 from mpbp.results import Result
 from mpbp.run import Run
 
-Experiment = str | os.PathLike[str] | Mapping[str, Any] | None
+Experiment = str | os.PathLike[str] | Mapping[str, Any] | nx.Graph | None
 
 
 @contextmanager
 def started(
-    experiment: Experiment, keys: Mapping[str, Any], threads: int | None, progress: bool, reweight: Reweight | None = None
+    experiment: Experiment,
+    keys: Mapping[str, Any],
+    threads: int | None,
+    progress: bool,
+    reweight: Reweight | None = None,
 ) -> Iterator[Run]:
     """The run of an experiment. Errors inside the block name the experiment's file."""
     if threads is not None and not (isinstance(threads, int) and threads >= 1):
         raise InputError(f"threads: {threads!r} is not a positive whole number")
     path = Path(experiment) if isinstance(experiment, str | os.PathLike) else None
+    if isinstance(experiment, nx.Graph):
+        experiment = {"graph": experiment}
     given = read_yaml(path) if path else experiment or {}
     try:
-        problem = Problem.build({**given, **keys} if isinstance(given, Mapping) else given, path.parent if path else Path(), reweight)
+        problem = Problem.build(
+            {**given, **keys} if isinstance(given, Mapping) else given, path.parent if path else Path(), reweight
+        )
         yield Run(problem, Workers(threads or available_cores(), progress))
     except InputError as error:
         if path is None:
@@ -43,20 +53,32 @@ def _warned(result: Result) -> Result:
 
 
 def solve(
-    experiment: Experiment = None, /, *, threads: int | None = None, progress: bool = False, reweight: Reweight | None = None, **keys: Any
+    experiment: Experiment = None,
+    /,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+    reweight: Reweight | None = None,
+    **keys: Any,
 ) -> Result:
     """Basis-MPBP; population dynamics on an infinite graph.
 
-    `experiment` is the path of an experiment file, or a mapping of the same form; `keys` add to it or replace its
-    top-level keys. `graph` may be a networkx graph, `model["kind"]` a subclass of `Model`, and `observations` a
-    DataFrame. `reweight(node, t, x)` returns the weights of the states in the array x.
+    `experiment` is the path of an experiment file, a mapping of the same form, or a networkx graph; `keys` add to
+    it or replace its top-level keys. `graph` may be a networkx graph, `model["kind"]` a subclass of `Model`, and
+    `observations` a DataFrame. `reweight(node, t, x)` returns the weights of the states in the array x.
     """
     with started(experiment, keys, threads, progress, reweight) as run:
         return _warned(run.solve())
 
 
 def sample(
-    experiment: Experiment = None, /, *, threads: int | None = None, progress: bool = False, reweight: Reweight | None = None, **keys: Any
+    experiment: Experiment = None,
+    /,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+    reweight: Reweight | None = None,
+    **keys: Any,
 ) -> Result:
     """Monte Carlo, with standard errors. The arguments are those of `solve`."""
     with started(experiment, keys, threads, progress, reweight) as run:
@@ -64,7 +86,13 @@ def sample(
 
 
 def exact(
-    experiment: Experiment = None, /, *, threads: int | None = None, progress: bool = False, reweight: Reweight | None = None, **keys: Any
+    experiment: Experiment = None,
+    /,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+    reweight: Reweight | None = None,
+    **keys: Any,
 ) -> Result:
     """Enumeration of a small graph. The arguments are those of `solve`."""
     with started(experiment, keys, threads, progress, reweight) as run:

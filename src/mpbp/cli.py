@@ -41,13 +41,19 @@ def parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=description, description=description, allow_abbrev=False)
         command.add_argument("spec", type=Path, metavar="SPEC", help="the experiment, a YAML file")
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the tables")
-        command.add_argument("--threads", type=_threads, metavar="N", help="default: all cores; the digits do not depend on it")
+        command.add_argument(
+            "--threads", type=_threads, metavar="N", help="default: all cores; the digits do not depend on it"
+        )
         command.add_argument("--quiet", action="store_true", help="show no progress")
         if name == "solve":
-            command.add_argument("--checkpoint", type=Path, metavar="DIR", help="default: .NAME.checkpoint beside --out")
+            command.add_argument(
+                "--checkpoint", type=Path, metavar="DIR", help="default: .NAME.checkpoint beside --out"
+            )
             command.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="default: 60")
         if name == "sample":
-            command.add_argument("--shard", type=_shard, metavar="K/N", help="take only this share, into DIR/shard-K.npz")
+            command.add_argument(
+                "--shard", type=_shard, metavar="K/N", help="take only this share, into DIR/shard-K.npz"
+            )
         if name == "merge":
             command.add_argument("shards", type=Path, nargs="+", metavar="SHARD")
     return top
@@ -79,7 +85,8 @@ def _execute(arguments: argparse.Namespace) -> None:
         elif arguments.command == "exact":
             result = run.exact()
         elif arguments.shard:
-            run.write_shard(*arguments.shard, out / f"shard-{arguments.shard[0] + 1}.npz")
+            shard, shards = arguments.shard
+            run.write_shard(shard, shards, out / f"shard-{shard + 1}.npz")
             return
         else:
             result = run.sample()

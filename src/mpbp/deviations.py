@@ -40,7 +40,10 @@ def rate_function(results: Iterable[Result]) -> pd.DataFrame:
         row["rate"] = row["free_energy"] + tilt * row["final_mean"]
         if "stderr" in last:
             # Added as they stand, which bounds the error whatever the correlation between the terms.
-            row |= {"final_mean_stderr": last["stderr"].mean(), "free_energy_stderr": result.summary["free_energy_stderr"]}
+            row |= {
+                "final_mean_stderr": last["stderr"].mean(),
+                "free_energy_stderr": result.summary["free_energy_stderr"],
+            }
             row["rate_stderr"] = row["free_energy_stderr"] + abs(tilt) * row["final_mean_stderr"]
         rows.append(row)
     if not rows:
@@ -51,8 +54,9 @@ def rate_function(results: Iterable[Result]) -> pd.DataFrame:
     table["jump"] = np.append(_jumps(table), False)
     for at in np.flatnonzero(table.jump):
         warnings.warn(
-            f"the magnetization jumps from {table.final_mean[at]:.3g} to {table.final_mean[at + 1]:.3g} between the tilts "
-            f"{table.tilt[at]:g} and {table.tilt[at + 1]:g}: there the rate is only its convex envelope, or the scan is too coarse",
+            f"the magnetization jumps from {table.final_mean[at]:.3g} to {table.final_mean[at + 1]:.3g} "
+            f"between the tilts {table.tilt[at]:g} and {table.tilt[at + 1]:g}: "
+            "there the rate is only its convex envelope, or the scan is too coarse",
             AccuracyWarning,
             stacklevel=2,
         )

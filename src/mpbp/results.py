@@ -34,8 +34,18 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(LABEL_COLUMNS, str), keep_default_na=False, float_precision="round_trip")
-    return table.assign(**{column: table[column].map(unescape) for column in LABEL_COLUMNS if column in table})
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    return table.assign(
+        **{name: cells.map(unescape) if name in LABEL_COLUMNS else _numbers(cells) for name, cells in table.items()}
+    )
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    # Python's own parsers, which give back every bit.
+    try:
+        return cells.astype(object).astype(int)
+    except ValueError:
+        return cells.astype(object).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +62,9 @@ class Result:
         raise AttributeError(f"this result has no table {name!r}")
 
     def __repr__(self) -> str:
-        return f"<Result: {', '.join(self.tables)}; converged={self.converged}, error_estimate={self.error_estimate:.1e}>"
+        return (
+            f"<Result: {', '.join(self.tables)}; converged={self.converged}, error_estimate={self.error_estimate:.1e}>"
+        )
 
     @property
     def free_energy(self) -> float:

@@ -49,7 +49,9 @@ class Run:
 
     def solve(self, checkpoint: Path | None = None, interval: float = 60.0) -> Result:
         problem = self.problem
-        checkpoints = Checkpoints(checkpoint, problem.fingerprint(method_digest("solve")) if checkpoint else "", interval)
+        checkpoints = Checkpoints(
+            checkpoint, problem.fingerprint(method_digest("solve")) if checkpoint else "", interval
+        )
         with single_threaded_blas():
             grid = discretise(problem)
             estimates = propagate(problem, grid, self.workers, checkpoints)
@@ -67,7 +69,9 @@ class Run:
         estimates.error_estimate = 2 * grid.error
         estimates.details["states"] = len(grid.space)
         if grid.error > 1e-3:
-            estimates.warnings.append(f"the quadrature of the state has an error of {grid.error:.1e}; raise solver.states")
+            estimates.warnings.append(
+                f"the quadrature of the state has an error of {grid.error:.1e}; raise solver.states"
+            )
         return self._result("exact", grid.space, estimates)
 
     def sample(self) -> Result:
@@ -106,12 +110,17 @@ class Run:
 
     def _sampled(self, space: StateSpace, stages: list[Moments]) -> Result:
         infinite = not isinstance(self.problem.graph, Network)
-        estimates, tables, sizes = montecarlo.estimate(self.problem, stages[-1], infinite), {}, {}
+        estimates, sizes = montecarlo.estimate(self.problem, stages[-1], infinite), {}
+        tables: dict[str, Any] = {}
         for stage in stages[:-1]:
             sizes[str(stage.count)] = stage.effective_size if stage.sums["w"] > 0 else 0.0
             if sizes[str(stage.count)]:
                 early = build_tables(self.problem, space, montecarlo.estimate(self.problem, stage, infinite))
-                tables |= {f"{name}_{stage.count}": early[name] for name in ("means", "energy", "autocorrelation") if name in early}
+                tables |= {
+                    f"{name}_{stage.count}": early[name]
+                    for name in ("means", "energy", "autocorrelation")
+                    if name in early
+                }
         if sizes:
             estimates.details["effective_sample_size_by_stage"] = sizes
         return self._result("sample", space, estimates, tables)
@@ -119,9 +128,13 @@ class Run:
     def _seconds(self) -> float:
         return time.perf_counter() - self.started
 
-    def _result(self, method: str, space: StateSpace, estimates: Estimates, more: dict[str, Any] | None = None) -> Result:
+    def _result(
+        self, method: str, space: StateSpace, estimates: Estimates, more: dict[str, Any] | None = None
+    ) -> Result:
         problem, free_energy = self.problem, float(estimates.values["free_energy"]) + 0.0
-        if not (np.isfinite(estimates.values["mean"]).all() and np.isfinite([free_energy, estimates.error_estimate]).all()):
+        if not (
+            np.isfinite(estimates.values["mean"]).all() and np.isfinite([free_energy, estimates.error_estimate]).all()
+        ):
             raise InputError("the computation left the range of floating point; the parameters are too extreme for it")
         tables = build_tables(problem, space, estimates) | (more or {})
         summary = {"format_version": FORMAT_VERSION, "method": method, "free_energy": free_energy}
@@ -129,12 +142,18 @@ class Run:
             summary["free_energy_stderr"] = float(estimates.errors["free_energy"])
         if isinstance(problem.graph, Network):
             summary["log_evidence"] = 0.0 - free_energy * len(problem.graph)
-            summary["graph"] = {"nodes": len(problem.graph), "edges": len(problem.graph.sources) // 2, **problem.graph.facts}
+            summary["graph"] = {
+                "nodes": len(problem.graph),
+                "edges": len(problem.graph.sources) // 2,
+                **problem.graph.facts,
+            }
         versions = {"mpbp": __version__, "source": method_digest(method), "python": platform.python_version()}
         summary |= {
             "converged": bool(estimates.converged),
             "error_estimate": float(estimates.error_estimate),
-            "error_estimate_covers": COVERS[method if method != "solve" else estimates.details.get("loopy", "infinite")],
+            "error_estimate_covers": COVERS[
+                method if method != "solve" else estimates.details.get("loopy", "infinite")
+            ],
             "warnings": estimates.warnings,
             **estimates.details,
             "seconds": self._seconds(),

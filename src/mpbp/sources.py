@@ -9,10 +9,11 @@ PACKAGE = Path(__file__).parent
 COMPILED = (".pyx", ".pxd", ".pxi", ".h")
 # The files that cannot change the numbers of a method, by the start of their path.
 _SAMPLING = ("solvers/montecarlo", "solvers/moments", "solvers/blocks", "solvers/_glauber", "solvers/glauber")
-_MESSAGES = tuple(
-    f"solvers/{name}"
-    for name in ("certify", "checkpoint", "finite", "guide", "infinite", "node", "population", "precision", "propagate", "saved", "schedule", "uniform")
-) + ("trains/", "bases/adapted", "bases/fourier")  # fmt: skip
+_MESSAGES = (
+    *(f"solvers/{name}" for name in ("certify", "checkpoint", "finite", "guide", "infinite", "node", "population")),
+    *(f"solvers/{name}" for name in ("precision", "propagate", "saved", "schedule", "uniform")),
+    *("trains/", "bases/adapted", "bases/fourier"),
+)
 _DOWNSTREAM = ("plots/", "pipeline/", "deviations")
 UNUSED_BY = {
     "solve": ("solvers/exact", *_SAMPLING, *_DOWNSTREAM),

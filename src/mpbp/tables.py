@@ -19,7 +19,7 @@ Axis = Mapping[str, Array]
 
 def tidy(axes: Sequence[Axis], name: str, values: Floats, errors: Floats | None = None) -> pd.DataFrame:
     """One row for each element of `values`, whose axes are described by the columns in `axes`."""
-    indices = np.indices(values.shape, sparse=True)
+    indices: Sequence[Array] = np.indices(values.shape, sparse=True)
     columns: dict[str, Any] = {
         column: np.broadcast_to(labels[index], values.shape).ravel()
         for axis, index in zip(axes, indices, strict=True)
@@ -52,7 +52,9 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
         if "noise_floor" in values:
             tables["autocorrelation"]["noise_floor"] = values["noise_floor"][::-1]
     if len(states):
-        tables["marginals"] = table([*nodes, t, {"value": states}], "probability", "marginal", np.s_[..., : len(states)])
+        tables["marginals"] = table(
+            [*nodes, t, {"value": states}], "probability", "marginal", np.s_[..., : len(states)]
+        )
     if "magnetization" in values:
         final = {"final_mean": np.linspace(-1, 1, len(values["magnetization"]))}
         tables["magnetization"] = table([final], "probability", "magnetization")
@@ -74,7 +76,9 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
             density[[problem.model_at(node)._is_discrete() for node in range(len(labels))]] = np.nan
             for reading in problem.evidence.observations:
                 density[reading.node, reading.t] += np.nan if reading.is_point else 0
-        tables["densities"] = tidy([*nodes, t, {"x": x}], "density", density, error).dropna(subset="density", ignore_index=True)
+        tables["densities"] = tidy([*nodes, t, {"x": x}], "density", density, error).dropna(
+            subset="density", ignore_index=True
+        )
     return tables
 
 

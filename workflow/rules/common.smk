@@ -1,15 +1,13 @@
-"""Reads the configuration into a plan of jobs. The rules only look their job up in it."""
+# Reads the configuration into a plan of jobs. The rules only look their job up in it.
 
-import os
 import re
+import shlex
 import sys
 from pathlib import Path
 
 CHECKOUT = Path(workflow.basedir)
 # This checkout's source, wherever it has moved and whatever else is installed.
 sys.path.insert(0, str(CHECKOUT / "src"))
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.environ.get("PYTHONPATH")]))
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from mpbp.errors import InputError
 from mpbp.pipeline.build import rebuild_if_stale
@@ -30,9 +28,12 @@ except InputError as error:
     sys.exit(2)
 
 RESULTS = plan.results
-PYTHON = sys.executable
-STEP = str(CHECKOUT / "workflow/scripts/step.py")
 ENVIRONMENT = str(CHECKOUT / "environment.yml")
+
+# The two commands of the rules. Their paths stay out of the rules, so a move of the checkout reruns nothing.
+python = shlex.join(["env", "OPENBLAS_NUM_THREADS=1", f"PYTHONPATH={sys.path[0]}", sys.executable])
+step = shlex.quote(str(CHECKOUT / "workflow/scripts/step.py"))
+shell.prefix(f'set -euo pipefail; mpbp() ({python} -m mpbp "$@"); step() ({python} {step} "$@"); ')
 
 if workflow.is_main_process:
     alive = recover(Path(".snakemake"), Path(RESULTS))

@@ -1,4 +1,4 @@
-"""Figures, and a target of its own name for each."""
+# Figures, and a target of its own name for each.
 
 
 rule plot:
@@ -23,7 +23,7 @@ rule plot:
         stamp=job("figure", "stamp"),
         description=description_of,
     shell:
-        "{PYTHON:q} {STEP:q} plot {params.request:q} {output.png:q} > {log:q} 2>&1"
+        "step plot {params.request:q} {output.png:q} > {log:q} 2>&1"
 
 
 rule experiments:

@@ -1,4 +1,4 @@
-"""Graphs, the solver and its references. `stamp` changes with the code and the files that a job reads."""
+# Graphs, the solver and its references. `stamp` changes with the code and the files that a job reads.
 
 for kind in ("graph", "truth"):
 
@@ -20,10 +20,11 @@ for kind in ("graph", "truth"):
             mem_mb=memory_of(kind),
             runtime=minutes_of(kind),
         params:
+            kind=kind,
             request=job(kind, "request"),
             stamp=job(kind, "stamp"),
         shell:
-            "{PYTHON:q} {STEP:q} {rule} {params.request:q} {output:q} > {log:q} 2>&1"
+            "step {params.kind} {params.request:q} {output:q} > {log:q} 2>&1"
 
 
 for method in ("solve", "sample", "exact"):
@@ -47,11 +48,12 @@ for method in ("solve", "sample", "exact"):
             mem_mb=memory_of(method),
             runtime=minutes_of(method),
         params:
+            method=method,
             request=job(method, "request"),
             stamp=job(method, "stamp"),
         shell:
             "printf '%s\\n' {params.request:q} > {output.experiment:q} && "
-            "{PYTHON:q} -m mpbp {rule} {output.experiment:q} --out {output.tables:q} --threads {threads} > {log:q} 2>&1"
+            "mpbp {params.method} {output.experiment:q} --out {output.tables:q} --threads {threads} > {log:q} 2>&1"
 
 
 rule sharded_experiment:
@@ -91,7 +93,7 @@ rule shard:
     params:
         folder=subpath(output[0], parent=True),
     shell:
-        "{PYTHON:q} -m mpbp sample {input:q} --shard {wildcards.k}/{wildcards.shards} "
+        "mpbp sample {input:q} --shard {wildcards.k}/{wildcards.shards} "
         "--out {params.folder:q} --threads {threads} > {log:q} 2>&1"
 
 
@@ -111,7 +113,7 @@ rule merge:
     resources:
         mem_mb=memory_of("sharded"),
     shell:
-        "{PYTHON:q} -m mpbp merge {input.experiment:q} {input.shards:q} --out {output:q} > {log:q} 2>&1"
+        "mpbp merge {input.experiment:q} {input.shards:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule study:
@@ -131,4 +133,4 @@ rule study:
         request=job("study", "request"),
         stamp=job("study", "stamp"),
     shell:
-        "{PYTHON:q} {STEP:q} study {params.request:q} {output.table:q} > {log:q} 2>&1"
+        "step study {params.request:q} {output.table:q} > {log:q} 2>&1"

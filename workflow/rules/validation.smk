@@ -1,4 +1,4 @@
-"""`all` makes the table; `validate` also fails if a number in it is out of bounds."""
+# `all` makes the table; `validate` also fails if a number in it is out of bounds.
 
 
 report: "../report/workflow.rst"
@@ -19,7 +19,7 @@ rule validation_table:
         request=lambda _: plan.jobs["validation"]["all"].request,
         stamp=plan.jobs["validation"]["all"].stamp,
     shell:
-        "{PYTHON:q} {STEP:q} validation {params.request:q} {output.csv:q} > {log:q} 2>&1"
+        "step validation {params.request:q} {output.csv:q} > {log:q} 2>&1"
 
 
 rule validate:
@@ -33,4 +33,4 @@ rule validate:
     conda:
         ENVIRONMENT
     shell:
-        "{PYTHON:q} {STEP:q} validate null {input:q} 2>&1 | tee {log:q}"
+        "step validate null {input:q} 2>&1 | tee {log:q}"

@@ -53,7 +53,9 @@ def adapted_chain(law: FieldLaw, tolerance: float) -> Chain:
     for coupling, previous, left, right in zip(law.couplings, lefts, lefts[1:], rights):
         kernel = in_norm(law.space, law.transition(np.add.outer(left.points, right.points).ravel())) @ outputs
         root = np.sqrt(left.weights)
-        kernel = kernel.reshape(len(root), len(right.points), -1) * np.sqrt(np.outer(left.weights, right.weights))[..., None]
+        kernel = (
+            kernel.reshape(len(root), len(right.points), -1) * np.sqrt(np.outer(left.weights, right.weights))[..., None]
+        )
         basis, values = principal_functions(root, kernel.reshape(len(root), -1), tolerance)
         basis /= root[:, None]
         if left.parents is not None:

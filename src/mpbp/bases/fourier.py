@@ -20,8 +20,8 @@ def default_smoothing(modes: int) -> float:
 
 
 def default_period(smoothing: float) -> float:
-    """Room for a spin at +-1 and four widths beyond it."""
-    return 2 * (1 + 4 * smoothing)
+    """Room for a spin at +-1 and five widths beyond it."""
+    return 2 * (1 + 5 * smoothing)
 
 
 def harmonics(y: Floats, period: float, modes: int) -> Floats:

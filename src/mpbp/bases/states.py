@@ -72,7 +72,9 @@ class StateSpace:
     def discrete(cls, states: Floats) -> StateSpace:
         q = len(states)
         measure, orders = np.full(q, 1 / q), np.minimum(np.arange(q), 1.0)
-        return cls(states, np.ones(q), measure, np.ones(q, bool), _polynomial_modes(np.arange(q) * 1.0, measure), orders)
+        return cls(
+            states, np.ones(q), measure, np.ones(q, bool), _polynomial_modes(np.arange(q) * 1.0, measure), orders
+        )
 
     @classmethod
     def interval(cls, low: float, high: float, size: int, atoms: Floats | None = None) -> StateSpace:

@@ -55,7 +55,8 @@ def discretise(problem: Problem) -> Discretisation:
         errors = [_error(_integrals(law, space), reference) for law, reference in zip(laws, references)]
         error = max(errors, default=0.0)
         error = max(error, np.sqrt(max(error - 1e-14, 0))) if sharp else error
-        if error <= target:
+        # Time grows as the cube of the size, so a large basis settles for less unless a tolerance is set.
+        if error <= target * (10 if size >= 16 and "tolerance" not in options else 1):
             break
     return Discretisation(space, error)
 
@@ -66,7 +67,9 @@ def _fine_space(span: tuple[float, float]) -> StateSpace:
     panels, width = 64, (span[1] - span[0]) / 64
     points = span[0] + width * (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel()
     widths = np.tile(weights, panels) * width / 2
-    return StateSpace(points, widths, widths / widths.sum(), np.zeros(len(points), bool), np.empty(0), np.empty(0), span)
+    return StateSpace(
+        points, widths, widths / widths.sum(), np.zeros(len(points), bool), np.empty(0), np.empty(0), span
+    )
 
 
 def _rows(law: LocalLaw, points: Floats, fields: Floats) -> Floats:
@@ -114,7 +117,9 @@ def _error(integrals: Floats, reference: Floats) -> float:
 def _pilot_span(problem: Problem, target: float) -> tuple[float, float]:
     """Where an unbounded state has all but `target` of its weight, from a short sample of the free dynamics."""
     with np.errstate(over="ignore", invalid="ignore"):
-        paths = Simulator(problem).free_paths(np.random.default_rng([problem.seed, 3]), max(200, 10**5 // len(problem.network)))
+        paths = Simulator(problem).free_paths(
+            np.random.default_rng([problem.seed, 3]), max(200, 10**5 // len(problem.network))
+        )
         mean, deviation = paths.mean(axis=2), paths.std(axis=2)
         reach = np.sqrt(2 * np.log(1 / target)) * deviation
         shifted = mean + 1.5 * problem.evidence.tilt * deviation**2
@@ -141,7 +146,9 @@ def _check_custom(problem: Problem, span: tuple[float, float] | None) -> None:
                 initial = law.model.initial(space.points) * space.widths
             fields = np.linspace(*_reach(law), 9)
             check_law(f"the initial law of {model.__name__}", initial, 1e-3)
-            check_law(f"the transition of {model.__name__}", _rows(law, space.points, fields) * space.widths, 1e-3, fields)
+            check_law(
+                f"the transition of {model.__name__}", _rows(law, space.points, fields) * space.widths, 1e-3, fields
+            )
         else:
             # Each of these checks itself.
             _ = law.initial, law.table if has_table(model) else law.transition(np.linspace(*law.reach, 33))

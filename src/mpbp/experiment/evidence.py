@@ -49,7 +49,11 @@ class Observation:
 
 
 def read_observations(
-    source: Path | Iterable[dict[str, Any]], noise: float, network: Network, horizon: int, model_at: Callable[[int], Model]
+    source: Path | Iterable[dict[str, Any]],
+    noise: float,
+    network: Network,
+    horizon: int,
+    model_at: Callable[[int], Model],
 ) -> list[Observation]:
     if isinstance(source, Path):
         rows = read_rows(source, COLUMNS, 3)[1]
@@ -70,8 +74,12 @@ def read_observations(
         if model._is_discrete():
             if value not in (model.states or ()):
                 raise InputError(f"{row.place}: the value {typed} is not one of the states {tuple(model.states or ())}")
-        elif level == 0 and not model._period and model.interval and not model.interval[0] <= value <= model.interval[1]:
+        elif (
+            level == 0 and not model._period and model.interval and not model.interval[0] <= value <= model.interval[1]
+        ):
             raise InputError(f"{row.place}: the value {typed} is outside the states {model.interval}")
+        elif level == 0 and value in (model.states or ()):
+            value = np.nextafter(value, 0)  # the end of a continuous node's interval, not its neighbours' state
         if level < 0 or (level > 1 and model._is_discrete()) or (model._period and level > 100):
             raise InputError(f"{row.place}: the noise {level} is out of range")
         text = f"{row.place}: node {row.label('node')!r} = {typed} at t = {int(t)}"
@@ -146,7 +154,9 @@ def projected_likelihood(readings: list[Observation], space: StateSpace) -> Floa
     else:
         centre = sharpest.value if period else np.clip(sharpest.value, *space.span)
         reach = min(9 * sharpest.noise, period / 2 if period else np.inf)
-        low, high = (centre - reach, centre + reach) if period else np.clip([centre - reach, centre + reach], *space.span)
+        low, high = (
+            (centre - reach, centre + reach) if period else np.clip([centre - reach, centre + reach], *space.span)
+        )
         nodes, weights = np.polynomial.legendre.leggauss(128)
         x, weights = low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
     weights = weights * np.prod([reading.likelihood(x) for reading in readings], axis=0)

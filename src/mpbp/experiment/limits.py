@@ -26,17 +26,23 @@ def generated_edges(graph: dict[str, Any]) -> float:
 
 def check_size(nodes: int, edges: float, name: str = "graph") -> None:
     if nodes > MOST_NODES or edges > MOST_EDGES:
-        raise InputError(f"{name}: {nodes:,} nodes and {edges:,.0f} edges; the limits are {MOST_NODES:,} and {MOST_EDGES:,}")
+        raise InputError(
+            f"{name}: {nodes:,} nodes and {edges:,.0f} edges; the limits are {MOST_NODES:,} and {MOST_EDGES:,}"
+        )
     require_memory(600 * (nodes + edges), "the graph")
 
 
 def check_network(network: Network, name: str) -> None:
     check_size(len(network), len(network.sources) / 2, name)
-    hub = network.degrees.argmax()
+    hub = int(network.degrees.argmax())
     if network.degrees[hub] > HIGHEST_DEGREE:
-        raise InputError(f"{name}: node {network.labels[hub]!r} has degree {network.degrees[hub]}; the limit is {HIGHEST_DEGREE}")
+        raise InputError(
+            f"{name}: node {network.labels[hub]!r} has degree {network.degrees[hub]}; the limit is {HIGHEST_DEGREE}"
+        )
     if np.abs(network.weights).max(initial=0) > STRONGEST_COUPLING:
-        raise InputError(f"{name}: a coupling has the size {np.abs(network.weights).max():g}; the limit is {STRONGEST_COUPLING:g}")
+        raise InputError(
+            f"{name}: a coupling has the size {np.abs(network.weights).max():g}; the limit is {STRONGEST_COUPLING:g}"
+        )
 
 
 def memory_allowed() -> float:
@@ -66,10 +72,8 @@ def _group_limits() -> list[int]:
 
 def require_memory(needed: float, what: str, advice: str = "") -> None:
     if needed > (allowed := memory_allowed()):
-        raise InputError(
-            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {max(allowed, 0) / 1e9:,.1f} GB is available"
-            + (f"; {advice}" if advice else "")
-        )
+        amounts = f"about {needed / 1e9:,.1f} GB of memory, and {max(allowed, 0) / 1e9:,.1f} GB is available"
+        raise InputError(f"{what} would need {amounts}" + (f"; {advice}" if advice else ""))
 
 
 def table_bytes(nodes: float, arcs: float, times: int, anchors: int, states: int) -> float:

@@ -71,7 +71,8 @@ class Parameters:
 
     @classmethod
     def from_spec(cls, model: type[Model], spec: Spec, network: Network | None, seed: int) -> Parameters:
-        values, laws = {}, {}
+        values: dict[str, Any] = {}
+        laws = {}
         columns = {} if network is None else network.columns
         for name, rule in declared(model).items():
             value = spec.get(name)
@@ -87,7 +88,8 @@ class Parameters:
                 values[name] = np.nan if value is None else value if isinstance(value, str) else float(value)
         parameters = cls(model, values, laws)
         if network is not None:
-            parameters = parameters.drawn(lambda generator=np.random.default_rng([seed, 2]): generator.random(len(network)))
+            generator = np.random.default_rng([seed, 2])
+            parameters = parameters.drawn(lambda: generator.random(len(network)))
             parameters._take_columns(network)
         parameters._check_mixed()
         return parameters
@@ -104,7 +106,9 @@ class Parameters:
             value = self.values[name]
             if isinstance(value, np.ndarray):
                 if np.isnan(value).any():
-                    raise InputError(f"model.{name}: node {str(network.labels[np.isnan(value).argmax()])!r} has no value")
+                    raise InputError(
+                        f"model.{name}: node {str(network.labels[int(np.isnan(value).argmax())])!r} has no value"
+                    )
                 if rule.flag and not np.isin(value, (0, 1)).all():
                     raise InputError(f"model.{name}: each node's value must be 0 or 1")
 

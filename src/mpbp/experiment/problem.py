@@ -98,7 +98,9 @@ class Problem:
             return self
         limits.check_size(nodes, nodes * self.graph.mean_degree / 2)
         network, generator = self.graph.instance(nodes, self.seed), np.random.default_rng([self.seed, 2])
-        return replace(self, graph=network, parameters=self.parameters.drawn(lambda: stratified(generator, len(network))))
+        return replace(
+            self, graph=network, parameters=self.parameters.drawn(lambda: stratified(generator, len(network)))
+        )
 
     def model_at(self, node: int) -> Model:
         return self.parameters.at(node, int(self.network.degrees[node]))
@@ -111,7 +113,9 @@ class Problem:
         return np.where(network.present, model._coupling(network.weights), 0.0)
 
     def law(self, node: int, space: StateSpace, arcs: Any = None) -> LocalLaw:
-        return LocalLaw(self.model_at(node), space, self.couplings[self.network.incoming[node] if arcs is None else arcs])
+        return LocalLaw(
+            self.model_at(node), space, self.couplings[self.network.incoming[node] if arcs is None else arcs]
+        )
 
     def values(self, space: StateSpace) -> Floats:
         """The observable on the points of the space."""
@@ -121,7 +125,9 @@ class Problem:
 
     @cached_property
     def file_digests(self) -> dict[str, str]:
-        return {name: hashlib.sha256(read_bytes(self.base / name, 2**40)).hexdigest() for name in named_files(self.spec)}
+        return {
+            name: hashlib.sha256(read_bytes(self.base / name, 2**40)).hexdigest() for name in named_files(self.spec)
+        }
 
     def fingerprint(self, *more: str) -> str:
         """The same for the same experiment on the same files."""
@@ -147,7 +153,9 @@ def _network(spec: Spec, base: Path, graph: nx.Graph | None, model: type[Model])
         network = from_networkx(graph, declared(model))
     elif "file" in keys:
         name, node_file = str(base / keys["file"]), base / keys["node_file"] if "node_file" in keys else None
-        network = read_graph(base / keys["file"], keys.get("directed"), node_file, declared(model), keys.get("encoding"))
+        network = read_graph(
+            base / keys["file"], keys.get("directed"), node_file, declared(model), keys.get("encoding")
+        )
     else:
         limits.check_size(keys["nodes"], limits.generated_edges(keys))
         network = generate(keys, spec["seed"])

@@ -59,8 +59,8 @@ def validated(value: Any, rules: Spec, key: str = "") -> Any:
     error = min(errors, key=lambda error: error.validator != "additionalProperties")
     where = ".".join(map(str, [key, *error.absolute_path])).strip(".")
     if error.validator == "additionalProperties":
-        known = error.schema["properties"]  # type: ignore[index]
-        raise unknown(where, "key", next(name for name in error.instance if name not in known), known)  # type: ignore[attr-defined]
+        known = error.schema["properties"]
+        raise unknown(where, "key", next(name for name in error.instance if name not in known), known)
     message = error.message if len(error.message) < 200 else f"{error.message[:80]} ... {error.message[-100:]}"
     raise InputError(f"{where}: {message}" if where else message)
 
@@ -105,7 +105,9 @@ def checked_graph(graph: Spec) -> Spec:
     definitions = schema()["$defs"]
     if "kind" not in graph:
         if not graph.keys() & definitions["file"].keys():
-            raise InputError(f"graph: it needs a 'file' or a 'kind', and has {', '.join(map(repr, graph)) or 'nothing'}")
+            raise InputError(
+                f"graph: it needs a 'file' or a 'kind', and has {', '.join(map(repr, graph)) or 'nothing'}"
+            )
         return validated(graph, _closed(definitions["file"]), "graph")
     kinds = definitions["generated"] | definitions["infinite"]
     if not isinstance(graph["kind"], str) or graph["kind"] not in kinds:

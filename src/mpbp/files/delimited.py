@@ -42,7 +42,9 @@ class Row:
         if (value := to_number(typed)) is None:
             raise InputError(f"{self.place}: {column} is {repr(typed) if typed else 'empty'}, not a finite number")
         if not self.decimal_comma and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", typed):
-            raise InputError(f"{self.place}: {column} is {typed!r}: is that comma decimal? Write it with a point, or none")
+            raise InputError(
+                f"{self.place}: {column} is {typed!r}: is that comma decimal? Write it with a point, or none"
+            )
         return value
 
 
@@ -68,7 +70,11 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[st
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "% ", "##", "%%")) or (len(cells) == 1 and cells[0][0] in "#%")
+    return (
+        cells[0] in ("#", "%")
+        or cells[0].startswith(("# ", "% ", "##", "%%"))
+        or (len(cells) == 1 and cells[0][0] in "#%")
+    )
 
 
 def read_rows(
@@ -100,7 +106,9 @@ def read_rows(
     for line, cells in rows:
         if not required <= len(cells) + (header_line > 0) * required or len(cells) > len(names):
             raise InputError(f"{path}, line {line}: {len(cells)} cells where the columns are {', '.join(names)}")
-    decimal_comma = delimiter == ";" or any(re.fullmatch(r"-?(0,\d+|\d+,(\d\d?|\d{4,}))", c) for _, r in rows for c in r)
+    decimal_comma = delimiter == ";" or any(
+        re.fullmatch(r"-?(0,\d+|\d+,(\d\d?|\d{4,}))", c) for _, r in rows for c in r
+    )
     return names, [Row(f"{path}, line {line}", dict(zip(names, cells)), decimal_comma) for line, cells in rows]
 
 
@@ -132,9 +140,15 @@ def _find_header(start: str, path: Path, spellings: dict[str, str], needed: list
     return delimiter, 0, []
 
 
-def _refuse_unknown_header(path: Path, rows: list[tuple[int, list[str]]], needed: list[str], known: dict[str, str]) -> None:
+def _refuse_unknown_header(
+    path: Path, rows: list[tuple[int, list[str]]], needed: list[str], known: dict[str, str]
+) -> None:
     """A first row of words above rows of numbers is a header that we cannot read, and must not become data."""
     line, first = rows[0]
     numeric = len(rows) > 1 and all(to_number(cell) is not None for _, cells in rows[1:] for cell in cells)
-    if (numeric and all(to_number(cell) is None for cell in first)) or any(len(c) > 3 and c.lower() in known for c in first):
-        raise InputError(f"{path}, line {line}: the header {', '.join(first)} does not name the columns {', '.join(needed)}")
+    if (numeric and all(to_number(cell) is None for cell in first)) or any(
+        len(c) > 3 and c.lower() in known for c in first
+    ):
+        raise InputError(
+            f"{path}, line {line}: the header {', '.join(first)} does not name the columns {', '.join(needed)}"
+        )

@@ -94,13 +94,13 @@ def parse_yaml(text: str, name: str) -> Any:
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from None
     # Aliases can make a short file expand without bound.
-    stack, budget = [document], 2_000_000
+    stack, budget = [document], 1_000_000
     while stack:
         item = stack.pop()
         if isinstance(item, dict | list):
             budget -= len(item)
             if budget < 0:
-                raise InputError(f"{name}: its aliases expand to more than 2,000,000 values")
+                raise InputError(f"{name}: its aliases expand to more than 1,000,000 values")
             stack.extend(item.values() if isinstance(item, dict) else item)
     return document
 

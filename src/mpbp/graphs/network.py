@@ -82,7 +82,9 @@ class Network:
                 raise InputError(f"{edge.place}: node {str(edge.source)!r} has a self-loop, which no model here uses")
             first = seen.setdefault(ends if directed else (min(ends), max(ends)), edge)
             if first.weight != edge.weight:
-                hint = "" if directed or first.source == edge.source else "; if each way has its own, set directed: true"
+                hint = (
+                    "" if directed or first.source == edge.source else "; if each way has its own, set directed: true"
+                )
                 raise InputError(
                     f"the edge {str(edge.source)!r} - {str(edge.target)!r} has two values: "
                     f"{first.weight} ({first.place}) and {edge.weight} ({edge.place}){hint}"

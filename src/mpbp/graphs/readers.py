@@ -30,13 +30,17 @@ def read_graph(
     if path.suffix.lower() in (".graphml", ".gml"):
         graph = _read_markup(path, encoding)
         if directed is not None and directed != graph.is_directed():
-            raise InputError(f"{path}: the file says directed = {graph.is_directed()}, and graph.directed says otherwise")
+            raise InputError(
+                f"{path}: the file says directed = {graph.is_directed()}, and graph.directed says otherwise"
+            )
         graph = nx.relabel_nodes(graph, str)
         graph.add_nodes_from(extra)
         network = from_networkx(graph, parameters, str(path), natural_order(graph))
     else:
         names, rows = read_rows(path, EDGE_COLUMNS, 2, encoding)
-        edges = [Edge(r.label("source"), r.label("target"), r.number("J") if "J" in names else None, r.place) for r in rows]
+        edges = [
+            Edge(r.label("source"), r.label("target"), r.number("J") if "J" in names else None, r.place) for r in rows
+        ]
         if not edges and not extra:
             raise InputError(f"{path}: the file lists no edges")
         labels = natural_order([*extra, *(end for edge in edges for end in edge[:2])])  # type: ignore[list-item]

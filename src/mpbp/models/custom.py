@@ -42,7 +42,9 @@ def load_model(path: Path, name: str | None) -> type[Model]:
     if name is None and len(models) == 1:
         return next(iter(models.values()))
     if name is None or name not in models:
-        raise InputError(f"{path}: model.class must name one of its subclasses of mpbp.Model: {', '.join(models) or 'none'}")
+        raise InputError(
+            f"{path}: model.class must name one of its subclasses of mpbp.Model: {', '.join(models) or 'none'}"
+        )
     return models[name]
 
 

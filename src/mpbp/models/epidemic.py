@@ -1,5 +1,7 @@
 """SIS and SIRS. States are 0 (susceptible), 1 (infected) and 2 (recovered); the observable is being infected."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mpbp.arrays import Array, Floats
@@ -15,7 +17,7 @@ CERTAIN = 800.0
 class SIS(Model):
     """The field is minus the log of the chance that no neighbour transmits."""
 
-    states: tuple[int, ...] = (0, 1)  # type: ignore[misc]
+    states: ClassVar[tuple[int, ...]] = (0, 1)
     _state_names = {"S": 0, "I": 1}
     _uses_couplings = False
     parameters = {

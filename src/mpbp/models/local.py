@@ -99,7 +99,9 @@ class LocalLaw:
         with guarded(self.model):
             table = np.asarray(self.model.table(self.couplings), dtype=float)
         if table.shape != (q,) * (degree + 2):
-            raise InputError(f"model {name}: the table for degree {degree} has shape {table.shape}, not {(q,) * (degree + 2)}")
+            raise InputError(
+                f"model {name}: the table for degree {degree} has shape {table.shape}, not {(q,) * (degree + 2)}"
+            )
         check_law(f"the table of {name}", table, 1e-9)
         return table
 
@@ -130,7 +132,9 @@ class LocalLaw:
             transition = self.step(np.arange(q), np.empty((q, 0), np.intp))
             return Chain([], transition[None], [np.ones(1)], [np.ones(1)])
         if has_table(type(self.model)):
-            return table_chain(self.space, np.moveaxis(self.table, 0, -2).reshape(-1, q, q), len(self.couplings), basis.tolerance)
+            return table_chain(
+                self.space, np.moveaxis(self.table, 0, -2).reshape(-1, q, q), len(self.couplings), basis.tolerance
+            )
         if chain := self.model._exact_chain(self.space, self.couplings):
             return chain
         if basis.fourier and self.couplings.any():

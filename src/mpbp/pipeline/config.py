@@ -37,15 +37,22 @@ def _anchor_paths(layer: Spec, base: Path) -> None:
     for entry in experiments.values() if isinstance(experiments, dict) else ():
         for part, key in file_keys(entry, (str, list)) if isinstance(entry, dict) else ():
             value = part[key]
-            anchored = [str(base / item) if isinstance(item, str) else item for item in (value if isinstance(value, list) else [value])]
+            anchored = [
+                str(base / item) if isinstance(item, str) else item
+                for item in (value if isinstance(value, list) else [value])
+            ]
             part[key] = anchored if isinstance(value, list) else anchored[0]
 
 
 def _merged(old: Any, new: Any) -> Any:
-    """Mappings are merged and `null` removes a key; a law, or a graph or model of another kind, replaces the old one."""
+    """Mappings merge and `null` removes a key; a law, or a graph or model of another kind, replaces the old."""
     if not isinstance(new, dict):
         return new
-    if not isinstance(old, dict) or is_law(new) or ({"kind", "file"} & new.keys() and new.get("kind") != old.get("kind")):
+    if (
+        not isinstance(old, dict)
+        or is_law(new)
+        or ({"kind", "file"} & new.keys() and new.get("kind") != old.get("kind"))
+    ):
         old = {}
     if "tolerance" in new:
         old = {key: value for key, value in old.items() if key != "bond"}

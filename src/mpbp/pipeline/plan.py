@@ -31,7 +31,8 @@ def slug(name: str) -> str:
     """A name that is safe in a path and in a shell. Other names get a digest, to stay distinct."""
     if re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.=+-]{0,79}", name):
         return name
-    return f"{re.sub(r'[^A-Za-z0-9_=]+', '_', name)[:40].strip('_') or 'x'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    readable = re.sub(r"[^A-Za-z0-9_=]+", "_", name)[:40].strip("_") or "x"
+    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ class Plan:
             if "kind" in spec["graph"] and not shape.infinite:
                 graph = _run_name(name, "graph", {k: v for k, v in values.items() if k.startswith(("graph.", "seed"))})
                 request = json.dumps({"graph": spec["graph"], "seed": spec["seed"]}, sort_keys=True)
-                self.jobs["graph"][graph] = Job(request, files_digest("graphs/", "pipeline/inputs"), size=Size(5, 600 * shape.arcs))
+                self.jobs["graph"][graph] = Job(
+                    request, files_digest("graphs/", "pipeline/inputs"), size=Size(5, 600 * shape.arcs)
+                )
                 made.append(self.folder(graph))
                 files = {"file": f"{made[0]}/edges.csv", "node_file": f"{made[0]}/nodes.csv"}
                 spec["graph"] = files | {"directed": not spec["graph"]["symmetric"]}
@@ -94,11 +97,13 @@ class Plan:
             for method in methods:
                 own = {key: value for key, value in values.items() if not key.startswith(IGNORED[method])}
                 run, split = _run_name(name, method, own), shards if method == "sample" else 1
-                request, stamp = self._for_method(method, spec, self.folder(slug(name)), made)
+                stated, stamp = self._for_method(method, spec, self.folder(slug(name)), made)
                 size = job_size(method, spec, shape, split)
                 if size.bytes > 1e13:
                     raise InputError(f"{method} would need about {size.bytes / 1e9:,.0f} GB of memory")
-                self.jobs["sharded" if split > 1 else method][run] = Job(json.dumps(request, sort_keys=True), stamp, made, size, split)
+                self.jobs["sharded" if split > 1 else method][run] = Job(
+                    json.dumps(stated, sort_keys=True), stamp, made, size, split
+                )
                 self.runs[name][method][self.folder(run)] = own
 
     def _shape(self, spec: Spec) -> Shape:
@@ -111,7 +116,9 @@ class Plan:
             return Shape(nodes, nodes * ensemble.mean_degree, ensemble.mean_degree, states, True)
         if "kind" in graph:
             arcs = 2 * limits.generated_edges(graph)
-            return Shape(graph["nodes"], arcs, graph.get("max_degree", graph.get("degree", graph["nodes"] ** 0.5)), states, False)
+            return Shape(
+                graph["nodes"], arcs, graph.get("max_degree", graph.get("degree", graph["nodes"] ** 0.5)), states, False
+            )
         if (key := json.dumps([graph, spec["model"], spec.get("observations"), spec["horizon"]])) not in self._shapes:
             network = Problem.build(spec, Path()).network
             self._shapes[key] = Shape(len(network), len(network.sources), network.degrees.max(), states, False)
@@ -129,13 +136,19 @@ class Plan:
                 stamp.update(hashlib.sha256(read_bytes(Path(path), 2**40)).digest())
             # A path that moves with the checkout is written relative, so that moving it changes nothing.
             inside = os.path.dirname(path) in made or Path(path).resolve().is_relative_to(Path.cwd().resolve())
-            part[key] = os.path.relpath(os.path.realpath(path), os.path.realpath(home)) if inside else os.path.realpath(path)
+            part[key] = (
+                os.path.relpath(os.path.realpath(path), os.path.realpath(home)) if inside else os.path.realpath(path)
+            )
         return own, stamp.hexdigest()[:16]
 
     def _add_figures(self) -> None:
         config, plots = self.config, files_digest("plots/", "deviations", "results")
         figures = dict(config["figures"])
-        shown = {name for entry in [*figures.values(), *config["validation"].values()] for name in entry.get("experiments", ())}
+        shown = {
+            name
+            for entry in [*figures.values(), *config["validation"].values()]
+            for name in entry.get("experiments", ())
+        }
         self.own_figures = [slug(name) for name in self.runs if name not in shown]
         for name in self.runs.keys() - shown:
             if slug(name) in figures:
@@ -155,9 +168,16 @@ class Plan:
                 inputs.append(f"{self.results}/studies/{key}.csv")
                 request["study"] = inputs[-1]
             self.jobs["figure"][f"{figure.get('folder', 'figures')}/{name}"] = Job(json.dumps(request), plots, inputs)
-        checks = {name: check | {"runs": self._runs_of(f"validation.{name}", check)} for name, check in config["validation"].items()}
-        inputs = [f for check in checks.values() for _, by_method in check["runs"] for fs in by_method.values() for f in fs]
-        self.jobs["validation"]["all"] = Job(json.dumps(checks), files_digest("pipeline/validation", "deviations"), inputs)
+        checks = {
+            name: check | {"runs": self._runs_of(f"validation.{name}", check)}
+            for name, check in config["validation"].items()
+        }
+        inputs = [
+            f for check in checks.values() for _, by_method in check["runs"] for fs in by_method.values() for f in fs
+        ]
+        self.jobs["validation"]["all"] = Job(
+            json.dumps(checks), files_digest("pipeline/validation", "deviations"), inputs
+        )
 
     def _runs_of(self, key: str, entry: Spec) -> list[tuple[str, dict[str, dict[str, Any]]]]:
         for name in entry.get("experiments", ()):
@@ -165,7 +185,13 @@ class Plan:
                 raise unknown(f"{key}.experiments", "experiment", name, self.runs)
         # A file that a sweep goes through is shown by its name, which does not change when the checkout moves.
         return [
-            (name, {method: {folder: _shown(values) for folder, values in runs.items()} for method, runs in self.runs[name].items()})
+            (
+                name,
+                {
+                    method: {folder: _shown(values) for folder, values in runs.items()}
+                    for method, runs in self.runs[name].items()
+                },
+            )
             for name in entry.get("experiments", ())
         ]
 
@@ -182,7 +208,10 @@ class Plan:
         parts = {key: self.config["experiments"][key] for key in figure.get("experiments", ())}
         lines = [f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in figure.get("study", {}).items()]
         for key, entry in parts.items():
-            lines += [f"{json.dumps(key, ensure_ascii=False)}:", *(f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in entry.items())]
+            lines += [
+                f"{json.dumps(key, ensure_ascii=False)}:",
+                *(f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in entry.items()),
+            ]
         caption = re.sub(r"([^\w\s]|_)", r"\\\1", " ".join(figure.get("caption", name).split()))
         block = "".join(f"\n    {' '.join(line.splitlines())}" for line in lines).replace(f"{Path.cwd()}/", "")
         return caption + (f"\n\nParameters::\n{block}\n" if lines else "\n")
@@ -190,11 +219,15 @@ class Plan:
 
 def _shown(values: dict[str, Any]) -> dict[str, Any]:
     paths = {"graph.file", "graph.node_file", "model.file", "observations", "solver.start"}
-    return {key: Path(value).name if key in paths and isinstance(value, str) else value for key, value in values.items()}
+    return {
+        key: Path(value).name if key in paths and isinstance(value, str) else value for key, value in values.items()
+    }
 
 
 def _run_name(experiment: str, method: str, values: dict[str, Any]) -> str:
     def text(value: Any) -> str:
         return value.removeprefix(f"{Path.cwd()}/") if isinstance(value, str) else json.dumps(value)
 
-    return f"{slug(experiment)}/" + slug("+".join([method, *(f"{key.split('.')[-1]}={text(value)}" for key, value in values.items())]))
+    return f"{slug(experiment)}/" + slug(
+        "+".join([method, *(f"{key.split('.')[-1]}={text(value)}" for key, value in values.items())])
+    )

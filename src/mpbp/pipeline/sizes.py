@@ -50,7 +50,9 @@ def job_size(method: str, spec: Spec, shape: Shape, shards: int = 1) -> Size:
         compiled = spec["model"]["kind"] == "ising" and not spec["tilt"] and "observations" not in spec
         seconds = spec["sampler"]["samples"] * shape.nodes * times / (4e8 if compiled else 1e7) / shards
         stages = len(spec["sampler"]["stages"])
-        return Size(seconds, limits.sampler_bytes(shape.nodes, shape.arcs, times, anchors, q, stages, Size(seconds).threads))
+        return Size(
+            seconds, limits.sampler_bytes(shape.nodes, shape.arcs, times, anchors, q, stages, Size(seconds).threads)
+        )
     solver = spec["solver"]
     bond = min(solver.get("bond", 30), 30) if "tolerance" in solver else solver["bond"]
     arcs, sweeps = shape.arcs, 1 if shape.arcs < 2 * shape.nodes else min(times, 20)
@@ -58,4 +60,6 @@ def job_size(method: str, spec: Spec, shape: Shape, shards: int = 1) -> Size:
         arcs, sweeps, tables = solver["population"], solver.get("burn_in", times) + solver["sweeps"], 0
     core = 4e-5 + 2e-8 * (q / 2) ** 2 * (bond + 4) * bond**2 * (2 + min(shape.highest_degree, 100) / 2) / 4
     seconds = 3 * arcs * sweeps * times * core
-    return Size(seconds, tables + limits.solver_bytes(arcs, shape.highest_degree, times, bond, q, Size(seconds).threads))
+    return Size(
+        seconds, tables + limits.solver_bytes(arcs, shape.highest_degree, times, bond, q, Size(seconds).threads)
+    )

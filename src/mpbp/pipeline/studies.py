@@ -39,7 +39,7 @@ def _timed(problem: Problem, space: StateSpace, bond: int, basis: FieldBasis) ->
 
 
 def _fourier(modes: int) -> FieldBasis:
-    return replace(Precision.first({"bond": 15, "basis": "fourier", "modes": modes}, False).basis, tolerance=1e-12)
+    return replace(Precision.first({"bond": 15, "basis": "fourier", "modes": modes}).basis, tolerance=1e-12)
 
 
 def convergence(study: Spec) -> list[Spec]:
@@ -47,8 +47,12 @@ def convergence(study: Spec) -> list[Spec]:
     problem = _problem(study["experiment"])
     space, bonds, modes = discretise(problem).space, study["bonds"], study["modes"]
     exact = Run(problem, Workers()).exact().means["mean"].to_numpy()
-    cases = [("bond", bond, basis) for basis in (FieldBasis(1e-14), *map(_fourier, {modes[1], modes[-2]})) for bond in bonds]
-    cases += [("basis", bonds[-1], basis) for basis in [*map(_fourier, modes), *map(FieldBasis, np.logspace(-1, -10, 19))]]
+    cases = [
+        ("bond", bond, basis) for basis in (FieldBasis(1e-14), *map(_fourier, {modes[1], modes[-2]})) for bond in bonds
+    ]
+    cases += [
+        ("basis", bonds[-1], basis) for basis in [*map(_fourier, modes), *map(FieldBasis, np.logspace(-1, -10, 19))]
+    ]
     rows = []
     for varied, bond, basis in cases:
         means, size, seconds = _timed(problem, space, bond, basis)
@@ -61,10 +65,19 @@ def speed(study: Spec) -> list[Spec]:
     """The largest error of a mean against the time on one thread, for the solver and for Monte Carlo."""
     experiment = study["experiment"]
     reference = Run(_problem(experiment, solver={"bond": 2 * study["bonds"][-1]}), Workers()).solve().means["mean"]
-    runs = [("solve", bond, Run(_problem(experiment, solver={"bond": bond}), Workers()).solve()) for bond in study["bonds"]]
-    runs += [("sample", n, Run(_problem(experiment, sampler={"samples": n}), Workers()).sample()) for n in study["samples"]]
+    runs = [
+        ("solve", bond, Run(_problem(experiment, solver={"bond": bond}), Workers()).solve()) for bond in study["bonds"]
+    ]
+    runs += [
+        ("sample", n, Run(_problem(experiment, sampler={"samples": n}), Workers()).sample()) for n in study["samples"]
+    ]
     return [
-        {"method": method, "size": size, "error": (result.means["mean"] - reference).abs().max(), "seconds": result.summary["seconds"]}
+        {
+            "method": method,
+            "size": size,
+            "error": (result.means["mean"] - reference).abs().max(),
+            "seconds": result.summary["seconds"],
+        }
         for method, size, result in runs
     ]
 
@@ -80,8 +93,15 @@ def scaling(study: Spec) -> list[Spec]:
     rows = []
     for varied, problem, bond, tolerance in cases:
         space = discretise(problem).space
-        _, size, seconds = min((_timed(problem, space, bond, FieldBasis(tolerance)) for _ in range(2)), key=lambda run: run[2])
-        sizes = {"edges": len(problem.network.sources) // 2, "horizon": problem.horizon, "bond": bond, "basis size": size}
+        _, size, seconds = min(
+            (_timed(problem, space, bond, FieldBasis(tolerance)) for _ in range(2)), key=lambda run: run[2]
+        )
+        sizes = {
+            "edges": len(problem.network.sources) // 2,
+            "horizon": problem.horizon,
+            "bond": bond,
+            "basis size": size,
+        }
         rows.append({"varied": varied, "size": sizes[varied], "seconds": seconds})
     return rows
 

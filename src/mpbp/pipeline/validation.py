@@ -41,7 +41,9 @@ def _slope_score(runs: Runs) -> float:
     table = rate_function(runs.results("solve"))
     integral = np.diff(CubicSpline(table.tilt, table.final_mean).antiderivative()(table.tilt))
     errors = table.free_energy_stderr.to_numpy()
-    error = np.hypot(errors[1:], errors[:-1]) + np.diff(table.tilt) * (table.final_mean_stderr.to_numpy()[1:] + _largest_estimate(runs))
+    error = np.hypot(errors[1:], errors[:-1]) + np.diff(table.tilt) * (
+        table.final_mean_stderr.to_numpy()[1:] + _largest_estimate(runs)
+    )
     return float(np.abs((np.diff(table.free_energy) + integral) / error).max())
 
 
@@ -51,10 +53,14 @@ def _largest_estimate(runs: Runs) -> float:
 
 MEASURES: dict[str, Callable[[Runs], float]] = {
     "largest_error": lambda runs: max(np.abs(difference).max() for difference, _ in _differences(runs, "exact")),
-    "rms_difference": lambda runs: max(np.sqrt(np.mean((a.means["mean"] - b.means["mean"]) ** 2)) for a, b in runs.pairs("sample")),
+    "rms_difference": lambda runs: max(
+        np.sqrt(np.mean((a.means["mean"] - b.means["mean"]) ** 2)) for a, b in runs.pairs("sample")
+    ),
     "rms_score": lambda runs: np.sqrt(np.mean(_scores(runs) ** 2)),
     "largest_score": lambda runs: np.abs(_scores(runs)).max(),
-    "free_energy_at_zero_tilt": lambda runs: max(abs(r.free_energy) for r in runs.results("solve") if not r.summary["experiment"]["tilt"]),
+    "free_energy_at_zero_tilt": lambda runs: max(
+        abs(r.free_energy) for r in runs.results("solve") if not r.summary["experiment"]["tilt"]
+    ),
     "slope_score": _slope_score,
     "most_negative_rate": lambda runs: max(0.0, -rate_function(runs.results("solve")).rate.min()),
     "unconverged_runs": lambda runs: sum(not result.converged for result in runs.results("solve")),
@@ -80,9 +86,11 @@ def write_validation(checks: Spec, stem: Path) -> None:
     with atomic_file(stem.with_suffix(".csv")) as file:
         table.assign(check=table.check.map(escape), experiment=table.experiment.map(escape)).to_csv(file, index=False)
     with atomic_file(stem.with_suffix(".html")) as file:
-        style = "body {font-family: sans-serif} td, th {padding: 0.2em 1em; text-align: left} tr:nth-child(even) {background: #eee}"
+        style = "body {font-family: sans-serif} td, th {padding: 0.2em 1em; text-align: left}"
         body = table.to_html(index=False, float_format="{:.3g}".format, border=0)
-        file.write_text(f"<!doctype html><meta charset=utf-8><title>Validation</title><style>{style}</style>{body}\n", "utf-8")
+        file.write_text(
+            f"<!doctype html><meta charset=utf-8><title>Validation</title><style>{style}</style>{body}\n", "utf-8"
+        )
 
 
 def require_passed(path: Path) -> None:

@@ -44,7 +44,9 @@ class Canvas:
         self._letters: dict[Axes, str] = {}
         self._rows: list[pd.DataFrame] = []
 
-    def panels(self, mosaic: str, titles: Sequence[str], inches: tuple[float, float] | None = None, **options: Any) -> list[Axes]:
+    def panels(
+        self, mosaic: str, titles: Sequence[str], inches: tuple[float, float] | None = None, **options: Any
+    ) -> list[Axes]:
         """Panels a, b, ... laid out like "ab;cd"."""
         rows = mosaic.split(";")
         self.figure.set_size_inches(inches or (PANEL_INCHES[0] * len(rows[0]), PANEL_INCHES[1] * len(rows) + 0.25))
@@ -59,7 +61,9 @@ class Canvas:
         self.figure.suptitle(text, fontsize=10)
         doubts = dict.fromkeys(warning for result in results for warning in result.summary["warnings"])
         if doubts:
-            lines = [textwrap.fill(f"Warning: {doubt}", int(15 * self.figure.get_figwidth())) for doubt in list(doubts)[:3]]
+            lines = [
+                textwrap.fill(f"Warning: {doubt}", int(15 * self.figure.get_figwidth())) for doubt in list(doubts)[:3]
+            ]
             self.figure.supxlabel(as_text("\n".join(lines)), fontsize=7, color="firebrick")
 
     def shades(self, count: int) -> list[Any]:
@@ -67,9 +71,13 @@ class Canvas:
 
     def record(self, panel: Axes, series: str, **columns: Any) -> None:
         arrays = {name: np.asarray(column) for name, column in columns.items() if column is not None}
-        self._rows.append(pd.DataFrame({"panel": self._letters[panel], "series": escape(series), **arrays}))
+        self._rows.append(
+            pd.DataFrame({"panel": self._letters[panel], "series": escape(series.replace("\n", " ")), **arrays})
+        )
 
-    def draw(self, panel: Axes, series: str, x: Any, y: Any, stderr: Any = None, legend: bool = True, **options: Any) -> None:
+    def draw(
+        self, panel: Axes, series: str, x: Any, y: Any, stderr: Any = None, legend: bool = True, **options: Any
+    ) -> None:
         """Points or a line, with bars of one standard error."""
         self.record(panel, series, x=x, y=y, stderr=stderr)
         panel.errorbar(x, y, stderr, label=as_text(series) if legend else None, elinewidth=0.8, **options)

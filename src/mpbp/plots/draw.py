@@ -34,9 +34,13 @@ STUDY_PLOTS: dict[str, Callable[[Canvas, pd.DataFrame], None]] = {
 def draw(request: dict[str, Any], stem: Path) -> None:
     style, plots = request["style"], STUDY_PLOTS if "study" in request else PLOTS
     if request["plot"] not in plots:
-        raise InputError(f"figures.{stem.name}.plot: unknown plot {request['plot']!r}; the choices are {', '.join(plots)}")
+        raise InputError(
+            f"figures.{stem.name}.plot: unknown plot {request['plot']!r}; the choices are {', '.join(plots)}"
+        )
     for key in ("solver", "sampler", "truth", "colormap"):
-        if not (style[key] in matplotlib.colormaps if key == "colormap" else matplotlib.colors.is_color_like(style[key])):
+        if not (
+            style[key] in matplotlib.colormaps if key == "colormap" else matplotlib.colors.is_color_like(style[key])
+        ):
             raise InputError(f"style.{key}: matplotlib does not know {style[key]!r}")
     # From the defaults, so that a user's matplotlibrc changes no figure.
     with matplotlib.style.context(["default", STYLE]):

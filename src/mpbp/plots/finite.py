@@ -15,7 +15,9 @@ MOST_IN_LEGEND = 12
 
 def _scatter(canvas: Canvas, panel: Axes, solved: Result, other: Result, series: str, colour: Any) -> None:
     ours, theirs = solved.means, other.means
-    canvas.record(panel, series, x=ours["mean"], y=theirs["mean"], stderr=theirs.get("stderr"), node=ours.get("node"), t=ours.t)
+    canvas.record(
+        panel, series, x=ours["mean"], y=theirs["mean"], stderr=theirs.get("stderr"), node=ours.get("node"), t=ours.t
+    )
     panel.plot(ours["mean"], theirs["mean"], ".", color=colour, markersize=3, alpha=0.7, rasterized=len(ours) > 5000)
     panel.axline((ours["mean"].mean(),) * 2, slope=1, color="grey", linewidth=0.6, zorder=0)
     panel.set(xlabel="MPBP", ylabel="Monte Carlo" if "stderr" in theirs else "enumeration")
@@ -40,7 +42,9 @@ def _residuals(canvas: Canvas, panel: Axes, solved: Result, other: Result, serie
 
 def comparison(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     solved, sampled = experiments[0].pairs("sample")[-1]
-    scatter, energy, residuals = canvas.panels("abc", ["Magnetizations, all nodes and times", "Time-shifted energy", ""])
+    scatter, energy, residuals = canvas.panels(
+        "abc", ["Magnetizations, all nodes and times", "Time-shifted energy", ""]
+    )
     colour = canvas.style["solver"]
     _scatter(canvas, scatter, solved, sampled, "magnetization", colour)
     difference = (solved.means["mean"] - sampled.means["mean"]).abs()
@@ -48,10 +52,22 @@ def comparison(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     scatter.text(0.04, 0.96, text, transform=scatter.transAxes, va="top", fontsize=8)
     canvas.draw(energy, f"MPBP, bond {solved.summary['bond']}", solved.energy.t, solved.energy.energy, color=colour)
     series, table = f"Monte Carlo, {count_text(sampled.summary['samples'])} samples", sampled.energy
-    canvas.draw(energy, series, table.t, table.energy, table.stderr, fmt="o", mfc="none", capsize=2, color=canvas.style["sampler"])
+    canvas.draw(
+        energy,
+        series,
+        table.t,
+        table.energy,
+        table.stderr,
+        fmt="o",
+        mfc="none",
+        capsize=2,
+        color=canvas.style["sampler"],
+    )
     canvas.over_time(energy, "$E(t)$")
     energy.legend()
-    residuals.set_title(f"(c)  Residuals of (a): rms {_residuals(canvas, residuals, solved, sampled, 'residual', colour):.2f}")
+    residuals.set_title(
+        f"(c)  Residuals of (a): rms {_residuals(canvas, residuals, solved, sampled, 'residual', colour):.2f}"
+    )
     graph = solved.summary["graph"]
     kind = "Loopy graph" if solved.summary["loopy"] else "Tree"
     canvas.title(f"{kind} of {graph['nodes']} nodes and {graph['edges']} edges; {describe(solved)}", [solved, sampled])
@@ -69,7 +85,11 @@ def standard(canvas: Canvas, experiments: Sequence[Runs]) -> None:
         partners = {method: partner for method in others if (partner := runs.partner(values, method))}
         for method, run in {first: result, **partners}.items():
             colour = shade if len(sweep) > 1 else canvas.style["solver" if method == first else "sampler"]
-            style = {"color": colour, "fmt": "-" if method == first else "o" if method == "sample" else "x", "mfc": "none"}
+            style = {
+                "color": colour,
+                "fmt": "-" if method == first else "o" if method == "sample" else "x",
+                "mfc": "none",
+            }
             series = ", ".join(filter(None, [names[method], label(values)]))
             legend = (method == first and len(sweep) <= MOST_IN_LEGEND) or result is sweep[0][1]
             # Averaging the nodes' errors bounds the error of their average, however they are correlated.

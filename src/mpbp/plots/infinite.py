@@ -14,33 +14,57 @@ from mpbp.results import Result
 
 # A point of the autocorrelation is signal if another bond moves it by less than this share.
 AGREEMENT = 0.1
-FEW_SAMPLES = 100
+# Reweighting overrates its own effective size, as it cannot see the tail that it missed.
+FEW_SAMPLES = 1000
 
 
 def _graph_name(result: Result) -> str:
     graph = result.summary["experiment"]["graph"]
     if "degree" in graph:
         return f"Infinite {graph['degree']}-regular graph"
-    return f"Infinite Erdős–Rényi graph of mean degree {graph['mean_degree']:g}" if "mean_degree" in graph else "Infinite graph"
+    return (
+        f"Infinite Erdős–Rényi graph of mean degree {graph['mean_degree']:g}"
+        if "mean_degree" in graph
+        else "Infinite graph"
+    )
 
 
 def autocorrelation(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     runs = experiments[0]
     by_bond = sorted(runs.results("solve"), key=lambda result: result.summary["bond"])
     solved, sampled = by_bond[0], runs.results("sample")[-1]
-    means, energy, tail = canvas.panels("abc", ["Magnetization", "Time-shifted energy per node", "Autocorrelation"], (11.5, 3.6), width_ratios=[1, 1, 1.35])
-    stages = {count: f"_{count}" for count in sorted(sampled.summary["experiment"]["sampler"]["stages"])} | {sampled.summary["samples"]: ""}
+    means, energy, tail = canvas.panels(
+        "abc",
+        ["Magnetization", "Time-shifted energy per node", "Autocorrelation"],
+        (11.5, 3.6),
+        width_ratios=[1, 1, 1.35],
+    )
+    stages = {count: f"_{count}" for count in sorted(sampled.summary["experiment"]["sampler"]["stages"])} | {
+        sampled.summary["samples"]: ""
+    }
     for place, (count, suffix) in enumerate(stages.items()):
         strength = (place + 1) / len(stages)
         colour = 1 - (0.2 + 0.8 * strength) * (1 - np.array(to_rgb(canvas.style["sampler"])))
-        series, style = f"Monte Carlo, {count_text(count)}", {"fmt": "s^o"[(place - len(stages)) % 3], "color": colour, "mfc": "none"}
+        series, style = (
+            f"Monte Carlo, {count_text(count)}",
+            {"fmt": "s^o"[(place - len(stages)) % 3], "color": colour, "mfc": "none"},
+        )
         for panel, name, column in ((means, "means", "mean"), (energy, "energy", "energy")):
             table = sampled.tables[name + suffix]
             canvas.draw(panel, series, table.t, table[column], table.stderr, **style)
         table = sampled.tables["autocorrelation" + suffix]
         canvas.draw(tail, series, table.lag, table.autocorrelation, table.stderr, **style)
         floor = table[1:]
-        canvas.draw(tail, f"noise floor, {count_text(count)}", floor.lag, floor.noise_floor, legend=False, fmt=":", color=colour, linewidth=0.9)
+        canvas.draw(
+            tail,
+            f"noise floor, {count_text(count)}",
+            floor.lag,
+            floor.noise_floor,
+            legend=False,
+            fmt=":",
+            color=colour,
+            linewidth=0.9,
+        )
 
     series, style = f"MPBP, bond {solved.summary['bond']}", {"fmt": ".-", "color": canvas.style["solver"], "zorder": 3}
     canvas.draw(means, series, solved.means.t, solved.means["mean"], solved.means.stderr, **style)
@@ -56,14 +80,19 @@ def autocorrelation(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     tail.errorbar([], [], fmt=":", color="grey", label="noise floors of Monte Carlo")
     tail.legend()
     means.legend()
-    canvas.title(f"{_graph_name(solved)}; {describe(solved)}; Monte Carlo on {sampled.summary['nodes']:,} nodes", [*by_bond, sampled])
+    canvas.title(
+        f"{_graph_name(solved)}; {describe(solved)}; Monte Carlo on {sampled.summary['nodes']:,} nodes",
+        [*by_bond, sampled],
+    )
 
 
 def _second_bond(canvas: Canvas, panel: Axes, solved: Result, larger: Result) -> None:
     """The two runs share their draws, so they differ by rounding alone."""
     ours, check = solved.autocorrelation, larger.autocorrelation
     series = f"MPBP, bond {larger.summary['bond']}"
-    canvas.draw(panel, series, check.lag, check.autocorrelation, fmt="+", markersize=8, color=canvas.style["truth"], zorder=2)
+    canvas.draw(
+        panel, series, check.lag, check.autocorrelation, fmt="+", markersize=8, color=canvas.style["truth"], zorder=2
+    )
     doubtful = ours[(ours.autocorrelation - check.autocorrelation).abs() > AGREEMENT * check.autocorrelation]
     if len(doubtful):
         series = f"rounding: the bonds differ by over {AGREEMENT:.0%}"
@@ -97,11 +126,19 @@ def large_deviations(canvas: Canvas, experiments: Sequence[Runs]) -> None:
         canvas.draw(free_energy, series, reach.tilt, reach.free_energy, markersize=6, **style)
         # The peak's height is the finite-size prefactor, which the rate leaves out.
         seen = sampled.magnetization.query(f"probability * {samples} >= 9.5")
-        direct, error = np.log(seen.probability.max() / seen.probability) / nodes, seen.stderr / seen.probability / nodes
-        canvas.draw(rate, f"{series}, {count_text(samples)} samples", seen.final_mean, direct, error, markersize=3, **style)
+        direct, error = (
+            np.log(seen.probability.max() / seen.probability) / nodes,
+            seen.stderr / seen.probability / nodes,
+        )
+        canvas.draw(
+            rate, f"{series},\n{count_text(samples)} samples", seen.final_mean, direct, error, markersize=3, **style
+        )
     final.set(xlabel=r"tilt $\hat h$", ylabel=r"$\hat m$")
     free_energy.set(xlabel=r"tilt $\hat h$", ylabel=r"$f(\hat h)$")
     rate.set(xlabel=r"$\hat m$", ylabel=r"$g(\hat m)$")
     final.legend()
-    rate.legend(loc="upper center")
-    canvas.title(f"{_graph_name(results[0]) if 'node' not in results[0].means else 'Finite graph'}; {describe(results[0])}", results)
+    rate.legend(loc="upper center", handletextpad=0.3)
+    canvas.title(
+        f"{_graph_name(results[0]) if 'node' not in results[0].means else 'Finite graph'}; {describe(results[0])}",
+        results,
+    )

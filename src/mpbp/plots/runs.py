@@ -33,7 +33,9 @@ class Runs:
     def pairs(self, against: str) -> list[tuple[Result, Result]]:
         """Each run of the solver with its reference."""
         self.results("solve"), self.results(against)
-        return [(solved, partner) for values, solved in self.sweep("solve") if (partner := self.partner(values, against))]
+        return [
+            (solved, partner) for values, solved in self.sweep("solve") if (partner := self.partner(values, against))
+        ]
 
 
 def label(values: dict[str, Any]) -> str:

@@ -52,13 +52,22 @@ def factor_graphs(canvas: Canvas, _: Sequence[Runs]) -> None:
         for name, at in {"i": (0.0, 0.0), **corners}.items():
             _shape(canvas, panel, kind, at, f"${name}$" if kind == "node" else rf"$\Phi_{name}$")
             if name != "i":
-                _link(canvas, panel, (0, 0), at, _pair(name) * (kind == "square"), (0.65 * np.sign(at[0]), -0.1 * np.sign(at[1])))
+                _link(
+                    canvas,
+                    panel,
+                    (0, 0),
+                    at,
+                    _pair(name) * (kind == "square"),
+                    (0.65 * np.sign(at[0]), -0.1 * np.sign(at[1])),
+                )
 
     _blank(chain, (-0.4, 8.4), (-2.2, 2.2))
     row = [(0.1 + 1.95 * place, 0.9) for place in range(5)]
     _shape(canvas, chain, "square", row[0], r"$\Phi_1$")
     _shape(canvas, chain, "square", row[4], r"$\Phi_i$")
-    for start, end, variable in zip(row, row[1:], (_pair("1"), _pair("12", "y"), _pair("123", "y"), _pair("123j", "y"))):
+    for start, end, variable in zip(
+        row, row[1:], (_pair("1"), _pair("12", "y"), _pair("123", "y"), _pair("123j", "y"))
+    ):
         _link(canvas, chain, start, end, variable)
     for at, name, neighbour in zip(row[1:], "abc", "23j"):
         _shape(canvas, chain, "triangle", at, f"${name}$")
@@ -78,7 +87,14 @@ def factors(canvas: Canvas, _: Sequence[Runs]) -> None:
         ((0, -1.7), _pair("B", "z"), (0.6, 0)),
     ):
         _link(canvas, triangle, (0, 0.3), end, variable, offset)
-    triangle.text(0, -2.4, r"$\prod_t\, \mathbb{P}\,[\,y^t_{A \cup B} \mid z^t_A,\, z^t_B\,]$", ha="center", va="center", fontsize=11)
+    triangle.text(
+        0,
+        -2.4,
+        r"$\prod_t\, \mathbb{P}\,[\,y^t_{A \cup B} \mid z^t_A,\, z^t_B\,]$",
+        ha="center",
+        va="center",
+        fontsize=11,
+    )
     _shape(canvas, square, "square", (1.3, 0.3), r"$\Phi_i$")
     _link(canvas, square, (-2, 0.3), (1.3, 0.3), _pair(r"\partial i", "y"))
     formula = r"$f^0_i(x^0_i)\ \prod_t\, \mathbb{P}\,[\,x^{t+1}_i \mid y^t_{\partial i},\, x^t_i\,]$"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from mpbp.plots.canvas import Canvas
 
@@ -11,7 +11,15 @@ ERROR = "largest error of a mean"
 
 
 def _plain_ticks(panel: Axes) -> None:
-    panel.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    """Across at least a decade, so that the ticks are few and round."""
+    low, high = panel.get_xlim()
+    spare = max(10 * low / high, 1) ** 0.5
+    panel.set_xlim(low / spare, high * spare)
+    panel.xaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 5)),
+        major_formatter=StrMethodFormatter("{x:g}"),
+        minor_formatter=NullFormatter(),
+    )
 
 
 def _by_bond(canvas: Canvas, panel: Axes, table: pd.DataFrame, x: str) -> None:
@@ -34,7 +42,9 @@ def _by_size(canvas: Canvas, panel: Axes, table: pd.DataFrame, x: str) -> None:
 
 
 def convergence(canvas: Canvas, table: pd.DataFrame) -> None:
-    bond, size = canvas.panels("ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True)
+    bond, size = canvas.panels(
+        "ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True
+    )
     _by_bond(canvas, bond, table, "bond")
     _by_size(canvas, size, table, "size")
     bond.set(xlabel="bond")
@@ -44,7 +54,9 @@ def convergence(canvas: Canvas, table: pd.DataFrame) -> None:
 
 
 def convergence_time(canvas: Canvas, table: pd.DataFrame) -> None:
-    bond, size = canvas.panels("ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True)
+    bond, size = canvas.panels(
+        "ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True
+    )
     _by_bond(canvas, bond, table, "seconds")
     _by_size(canvas, size, table, "seconds")
     for panel in (bond, size):
@@ -63,7 +75,9 @@ def speed(canvas: Canvas, table: pd.DataFrame) -> None:
     last = sampled.iloc[-1]
     errors = np.array([last.error, solved.error.min()])
     series = "Monte Carlo, extrapolated as 1 / sqrt(samples)"
-    canvas.draw(panel, series, last.seconds * (last.error / errors) ** 2, errors, fmt="--", color=canvas.style["sampler"])
+    canvas.draw(
+        panel, series, last.seconds * (last.error / errors) ** 2, errors, fmt="--", color=canvas.style["sampler"]
+    )
     panel.set(xlabel="seconds on one thread", ylabel=ERROR, xscale="log", yscale="log")
     panel.legend()
 
@@ -74,10 +88,19 @@ def scaling(canvas: Canvas, table: pd.DataFrame) -> None:
     for panel, (name, (power, symbol)) in zip(panels, laws.items()):
         rows = table[table.varied == name]
         slope = np.polyfit(np.log(rows["size"][-3:]), np.log(rows.seconds[-3:]), 1)[0]
-        canvas.draw(panel, f"measured; final slope {slope:.1f}", rows["size"], rows.seconds, fmt="o-", color=canvas.style["solver"])
+        canvas.draw(
+            panel,
+            f"measured; final slope {slope:.1f}",
+            rows["size"],
+            rows.seconds,
+            fmt="o-",
+            color=canvas.style["solver"],
+        )
         law = rows.seconds.iloc[0] * (rows["size"] / rows["size"].iloc[0]) ** power
         canvas.record(panel, "the paper's law", x=rows["size"], y=law)
-        panel.errorbar(rows["size"], law, fmt="--", color=canvas.style["truth"], label=rf"the paper's law, $\propto {symbol}$")
+        panel.errorbar(
+            rows["size"], law, fmt="--", color=canvas.style["truth"], label=rf"the paper's law, $\propto {symbol}$"
+        )
         panel.set(xlabel=name, ylabel="seconds on one thread", xscale="log", yscale="log")
         _plain_ticks(panel)
         panel.legend()

@@ -44,7 +44,9 @@ class Belief:
 
     def own_marginals(self) -> Floats:
         """p[t, x_i]."""
-        return self.overlap.marginals(np.empty((0, self.shape[0] * self.shape[1])))[0].reshape(-1, *self.shape).sum(axis=2)
+        return (
+            self.overlap.marginals(np.empty((0, self.shape[0] * self.shape[1])))[0].reshape(-1, *self.shape).sum(axis=2)
+        )
 
     def autocovariance(self, values: Floats, anchors: range) -> Floats:
         """[t, anchor] of v_i. The means are taken out first, so that a tiny covariance is no difference."""

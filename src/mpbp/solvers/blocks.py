@@ -60,14 +60,21 @@ class Sampler:
         if anchors:
             y, yy = x[:, anchors.start :], xx[:, anchors.start :]
             weighed, weighed_squares = (y * ww).swapaxes(1, 2), (yy * ww).swapaxes(1, 2)
-            sums |= {"ww xy": x @ weighed, "ww xxy": xx @ weighed, "ww xyy": x @ weighed_squares, "ww xxyy": xx @ weighed_squares}
+            sums |= {
+                "ww xy": x @ weighed,
+                "ww xxy": xx @ weighed,
+                "ww xyy": x @ weighed_squares,
+                "ww xxyy": xx @ weighed_squares,
+            }
             sums["w xy"] = sums["ww xy"] if evidence.is_free else x @ (y * w).swapaxes(1, 2)
         return Moments(len(w), log_scale, sums | self._distribution(paths, w))
 
     def _distribution(self, paths: Floats, w: Floats) -> dict[str, Floats]:
-        sums = {}
+        sums: dict[str, Floats] = {}
         if len(states := self.simulator.states):
-            both = np.array([(paths == state) @ np.column_stack([w, w * w]) for state in states]).T  # [2, node, t, state]
+            both = np.array(
+                [(paths == state) @ np.column_stack([w, w * w]) for state in states]
+            ).T  # [2, node, t, state]
             sums |= {"w marginal": both[0], "ww marginal": both[1]}
         if self.span:
             low, high = self.span
@@ -75,7 +82,9 @@ class Sampler:
             bins[(bins < 0) | np.isin(paths, states)] = BINS  # a spare bin, dropped below
             bins += (BINS + 1) * np.arange(self.updates).reshape(*paths.shape[:2], 1)
             for key, weights in (("w histogram", w), ("ww histogram", w * w)):
-                counts = np.bincount(bins.ravel(), np.broadcast_to(weights, bins.shape).ravel(), self.updates * (BINS + 1))
+                counts = np.bincount(
+                    bins.ravel(), np.broadcast_to(weights, bins.shape).ravel(), self.updates * (BINS + 1)
+                )
                 sums[key] = counts.reshape(*paths.shape[:2], -1)[..., :BINS].swapaxes(0, 1)
         return sums
 
@@ -91,7 +100,7 @@ class IsingSampler(Sampler):
         self.block_size = BATCH * int(np.clip(work // (BATCH * self.updates), 1, 64))
 
     def block(self, generator: Generator, count: int) -> Moments:
-        up = np.empty(self.glauber.shape(), np.uint32)
+        up = self.glauber.new_spins()
         sizes = np.diff([*range(0, count, BATCH), count])
         seeds = generator.integers(2**32, size=(len(sizes), 64), dtype=np.uint32)
         if self.problem.evidence.is_free:
@@ -101,7 +110,9 @@ class IsingSampler(Sampler):
             self.glauber.simulate(seed, up)
             step = max(2, self.chunk // 16)
             for bit in range(0, -(-size // 16), step):
-                bits = ((up[:, :, None] >> SHIFTS[bit : bit + step]) & 1).reshape(*up.shape[:2], -1)[..., : size - 16 * bit]
+                bits = ((up[:, :, None] >> SHIFTS[bit : bit + step]) & 1).reshape(*up.shape[:2], -1)[
+                    ..., : size - 16 * bit
+                ]
                 moments = self.reduce(2.0 * bits - 1, np.zeros(bits.shape[2]))
                 total = moments if total is None else total + moments
         assert total is not None
@@ -120,7 +131,13 @@ class IsingSampler(Sampler):
         by_replica = np.concatenate(totals, axis=2, dtype=float)
         mean, marginal = 2.0 * ups - count, np.stack([count - ups, ups], axis=2)
         node_energy = 2 * frustration[:, 1:] - count * self.energy_matrix.sum(axis=1)[:, None]
-        sums = {"w": count, "w mean": mean, "w marginal": marginal, "w energy": node_energy.sum(axis=0), "w average": mean.mean(axis=0)}
+        sums = {
+            "w": count,
+            "w mean": mean,
+            "w marginal": marginal,
+            "w energy": node_energy.sum(axis=0),
+            "w average": mean.mean(axis=0),
+        }
         if anchors:
             sums["w xy"] = mirrored(count - 2.0 * changes.swapaxes(1, 2))
         final_ups = np.rint((by_replica[-1, 0] + nodes) / 2).astype(np.intp)

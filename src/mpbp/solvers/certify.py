@@ -70,21 +70,20 @@ class FiniteSolver:
 
         state = best.state
         values = best.values | {"covariance": propagation.covariances(state)}
-        exact_fixed_point = forest or (propagation.is_causal and state.sweeps >= problem.horizon)
         details = {
             "bond": max((message.bond for message in state.messages), default=1),
             "field_basis_size": max(site.chain.width for site in propagation.sites),
             "discarded_weight": best.discarded,
             "disagreement": best.disagreement,
             "sweeps": state.sweeps,
-            "residual": 0.0 if exact_fixed_point else state.residuals[-1] if state.residuals else None,
+            "residual": 0.0 if state.exact else state.residuals[-1] if state.residuals else None,
             "loopy": not forest,
             "guided": propagation.guide is not None,
         }
         estimates = Estimates(values, converged=best.converged, details=details)
         if problem.spec["solver"]["save_messages"]:
             estimates.messages = saved_messages(problem, propagation.space, state.messages)
-        iteration = 0.0 if exact_fixed_point else iteration_error(state.residuals)
+        iteration = 0.0 if state.exact else iteration_error(state.residuals)
         return estimates, ErrorBudget(best.rounding_error, field_error, iteration=iteration)
 
     def _run(self, precision: Precision, rounding: Rounding, start: list[Train] | None) -> Solution:

@@ -1,6 +1,6 @@
 """Saving a long run now and then, so that it can go on after a kill with the same digits."""
 
-import shutil
+import sys
 import time
 from pathlib import Path
 from typing import Any, Protocol
@@ -38,7 +38,10 @@ class Checkpoints:
     def offer(self, state: Packable) -> None:
         if self.folder is not None and time.monotonic() - self._saved >= self.interval:
             header, arrays = state.pack()
-            write_archive(self._path(), "checkpoint", {"fingerprint": self.fingerprint, "state": header}, arrays)
+            try:
+                write_archive(self._path(), "checkpoint", {"fingerprint": self.fingerprint, "state": header}, arrays)
+            except OSError as error:  # no reason to lose the run itself
+                print(f"mpbp: warning: no checkpoint could be written: {error}", file=sys.stderr)
             self._saved = time.monotonic()
 
     def _path(self) -> Path:
@@ -51,4 +54,4 @@ def clear(folder: Path) -> None:
     for file in (*folder.glob("stage-*.checkpoint.npz"), *folder.glob(".stage-*.part")):
         file.unlink()
     if folder.is_dir() and not any(folder.iterdir()):
-        shutil.rmtree(folder)
+        folder.rmdir()

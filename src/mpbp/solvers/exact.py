@@ -38,11 +38,15 @@ class Transfer:
 def check_enumerable(problem: Problem, q: int) -> None:
     nodes, horizon = len(problem.network), problem.horizon
     if nodes * np.log2(q) > np.log2(MOST_CONFIGURATIONS) + 1e-9:
-        raise InputError(f"graph: too large to enumerate: {q}^{nodes} configurations, and the limit is {MOST_CONFIGURATIONS:,}")
+        raise InputError(
+            f"graph: too large to enumerate: {q}^{nodes} configurations, and the limit is {MOST_CONFIGURATIONS:,}"
+        )
     count, anchors = q**nodes, problem.anchors
     steps = (2 + nodes) * horizon + nodes * len(anchors) * (anchors.start + horizon) / 2
     if 2 * steps * (count**2 + 1e5) > MOST_OPERATIONS:
-        raise InputError(f"too large to enumerate: {count:,} configurations over {horizon} steps; try autocovariance: none")
+        raise InputError(
+            f"too large to enumerate: {count:,} configurations over {horizon} steps; try autocovariance: none"
+        )
     needed = 8.0 * count * (3 * q ** -(-nodes // 2) + 3 * horizon + nodes * (q + 3))
     limits.require_memory(needed + limits.table_bytes(nodes, nodes**2, horizon + 1, len(anchors), q), "enumeration")
 
@@ -55,7 +59,9 @@ def enumerate_exactly(problem: Problem, space: StateSpace, workers: Workers) -> 
     factors, _, log_z = node_factors(problem, laws, observable)
     states = np.indices((q,) * len(network)).reshape(len(network), -1)  # [node, configuration]
     values = observable[states]
-    transfer = Transfer([law.step(own, states[network.sources[arcs]].T) for law, own, arcs in zip(laws, states, network.incoming)])
+    transfer = Transfer(
+        [law.step(own, states[network.sources[arcs]].T) for law, own, arcs in zip(laws, states, network.incoming)]
+    )
     weights = np.ones((horizon + 1, states.shape[1]))
     for factor, own in zip(factors, states):
         weights *= factor[:, own]

@@ -18,7 +18,7 @@ from mpbp.solvers.beliefs import Belief, Observable, lone_belief
 from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.guide import Guide
 from mpbp.solvers.node import Norms, Site, blank_message, damped, place_seed, update_node
-from mpbp.solvers.precision import residual_target
+from mpbp.solvers.precision import has_stalled, residual_target
 from mpbp.solvers.schedule import Pass, schedule
 from mpbp.solvers.support import node_factors
 from mpbp.trains.kernel import swapped
@@ -37,6 +37,7 @@ class State:
     arrays: Arrays
     sweeps: int = 0
     residuals: list[float] = field(default_factory=list)
+    exact: bool = False  # the fixed point is reached by construction
 
     def pack(self) -> tuple[dict[str, Any], Arrays]:
         return {"sweeps": self.sweeps, "residuals": self.residuals}, pack_trains(self.messages) | self.arrays
@@ -66,7 +67,9 @@ class Propagation:
     def blank(self, times: int, messages: list[Train] | None) -> State:
         arcs, nodes, q = len(self.network.sources), len(self.network), len(self.space)
         if messages is None:
-            blanks = [blank_message(self.space, allowed[:times]) for allowed in self.allowed]
+            blanks = [
+                blank_message(self.space, allowed[:times], law.initial) for allowed, law in zip(self.allowed, self.laws)
+            ]
             messages = [blanks[source] for source in self.network.sources]
         arrays = {
             "pair": np.zeros((arcs // 2, self.times, q, q)),  # [edge, t, source, target] of the edge's first arc
@@ -87,14 +90,16 @@ class Propagation:
 
         def settled() -> bool:
             if self.schedule.is_forest:
-                return state.sweeps == 2
-            # Each sweep makes free dynamics exact for one more time, whatever it started from.
-            return (self.is_causal and state.sweeps >= self.problem.horizon) or (
+                state.exact = state.sweeps == 2
+                return state.exact
+            # Each sweep makes free dynamics exact for one more time. Blank messages are so at time 0 already.
+            state.exact = self.is_causal and state.sweeps >= self.problem.horizon + (start is not None)
+            return state.exact or (
                 len(state.residuals) > 0
                 and state.residuals[-1] <= residual_target(self.options, state.arrays["discarded"].max(), target)
             )
 
-        while not settled() and (self.schedule.is_forest or state.sweeps < self.options["max_sweeps"]):
+        while not settled() and not self._gives_up(state):
             if growing:
                 self._lengthen(state)
             step = self.schedule.passes[state.sweeps % len(self.schedule.passes)]
@@ -109,6 +114,10 @@ class Propagation:
         self._lefts.clear()
         return state, settled()
 
+    def _gives_up(self, state: State) -> bool:
+        stalled = not self.is_causal and has_stalled(state.residuals, state.arrays["discarded"].max())
+        return not self.schedule.is_forest and (stalled or state.sweeps >= self.options["max_sweeps"])
+
     @property
     def is_causal(self) -> bool:
         return self.problem.evidence.is_free and not self.options["damping"]
@@ -121,7 +130,9 @@ class Propagation:
         t = state.sweeps + 1
         laws = self.allowed[:, t, None] * np.tile(self.space.measure, (len(self.space), 1))
         laws /= laws.sum(axis=2, keepdims=True)
-        state.messages = [message.extended(laws[source]) for message, source in zip(state.messages, self.network.sources)]
+        state.messages = [
+            message.extended(laws[source]) for message, source in zip(state.messages, self.network.sources)
+        ]
 
     def _update(self, state: State, step: Pass, rounding: Rounding, number: int) -> None:
         node, wanted = step.nodes[number], step.wanted[number]

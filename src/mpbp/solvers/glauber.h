@@ -10,9 +10,10 @@
 typedef struct {
     int nodes, horizon;
     const int *start, *source;        /* incoming arcs, node by node */
-    const float *coupling;
+    const int *first_group, *group_sources; /* the same arcs, in groups of four */
+    const float *tables;              /* a group's field for each of its 16 configurations */
     const float *gain, *bias;         /* the odds against +1 are 2^(gain * field + bias) */
-    const float *inertia, *initial;
+    const float *inertia, *initial, *largest_exponent;
 } glauber_model;
 
 #define INLINE static inline __attribute__((always_inline))

@@ -16,7 +16,7 @@ TARGET static void VERSION(simulate_lanes)(const glauber_model *m, const uint32_
         const words *before = t ? now - (size_t)nodes * ROW : now;
         reals *magnetization = (reals *)sums + (size_t)t * 64 * ROW, *energy = magnetization + 32 * ROW;
         for (int i = 0; i < nodes; i++) {
-            reals fields[32], odds[32], u;
+            reals fields[32] __attribute__((aligned(64))), odds[32] __attribute__((aligned(64))), u;
             words result = {0};
             if (t == 0) {
                 for (int b = 0; b < 32; b++) {
@@ -28,28 +28,48 @@ TARGET static void VERSION(simulate_lanes)(const glauber_model *m, const uint32_
                 now[i * ROW] = result;
                 continue;
             }
-            for (int b = 0; b < 32; b += 4) {
-                reals y0 = {0}, y1 = {0}, y2 = {0}, y3 = {0};
-                for (int arc = m->start[i]; arc < m->start[i + 1]; arc++) {
-                    uint32_t coupling;
-                    memcpy(&coupling, m->coupling + arc, sizeof coupling);
-                    words w = before[m->source[arc] * ROW] << b;
-                    y0 -= (reals)((w & SIGN) ^ coupling);
-                    y1 -= (reals)(((w << 1) & SIGN) ^ coupling);
-                    y2 -= (reals)(((w << 2) & SIGN) ^ coupling);
-                    y3 -= (reals)(((w << 3) & SIGN) ^ coupling);
+            /* Four neighbours' bits make a nibble, which picks their field from a table. */
+            for (int phase = 0; phase < 4; phase++) {
+                reals y[8] = {{0}};
+                for (int group = m->first_group[i]; group < m->first_group[i + 1]; group++) {
+                    const int *source = m->group_sources + 4 * (size_t)group;
+                    const float *table = m->tables + 16 * (size_t)group;
+                    words nibbles = {0};
+#pragma GCC unroll 4
+                    for (int k = 0; k < 4; k++)
+                        nibbles |= ((before[source[k] * ROW] >> phase) & 0x11111111u) << k;
+#pragma GCC unroll 8
+                    for (int j = 0; j < 8; j++) {
+                        words index = nibbles >> 4 * j;
+#if LANES == 16 && !defined(__clang__)
+                        y[j] += __builtin_shuffle(*(const reals *)table, index);
+#elif LANES == 8 && !defined(__clang__)
+                        y[j] += __builtin_shuffle(*(const reals *)table, *(const reals *)(table + 8), index);
+#else
+                        reals picked;
+#pragma GCC unroll 16
+                        for (int lane = 0; lane < LANES; lane++)
+                            picked[lane] = table[index[lane] & 15];
+                        y[j] += picked;
+#endif
+                    }
                 }
-                fields[b] = y0, fields[b + 1] = y1, fields[b + 2] = y2, fields[b + 3] = y3;
+#pragma GCC unroll 8
+                for (int j = 0; j < 8; j++)
+                    fields[31 - 4 * j - phase] = y[j];
             }
             const float gain = m->gain[i], bias = m->bias[i], moving = 1.0f - m->inertia[i];
+            const int extreme = m->largest_exponent[i] > 60;
             uint32_t inertia;
             memcpy(&inertia, m->inertia + i, sizeof inertia);
             words old = before[i * ROW];
             /* Two short loops overlap their iterations better than one long one. */
             for (int b = 0; b < 32; b++) {
                 reals z = gain * fields[b] + bias;
-                ints excess = (ints)((words)z & ~SIGN) - BITS_OF_60;
-                z = (reals)((ints)z - (excess & ~(excess >> 31)));  /* |z| <= 60 */
+                if (extreme) {
+                    ints excess = (ints)((words)z & ~SIGN) - BITS_OF_60;
+                    z = (reals)((ints)z - (excess & ~(excess >> 31)));  /* |z| <= 60 */
+                }
                 reals whole = z + 0x1.8p23f, f = z - (whole - 0x1.8p23f);
                 reals f2 = f * f;
                 reals power = (1.0f + 0.69314718056f * f) + f2 * ((0.24022650696f + 0.05550410866f * f)

@@ -45,7 +45,12 @@ class TypicalNodes:
         else:
             marginal, energy = beliefs[0].own_marginals(), np.zeros(len(self.factors) - 1)
         log_z = np.mean([belief.log_z for belief in beliefs]) + self.log_scale
-        record = {"mean": marginal @ values, "marginal": marginal, "energy": energy, "free_energy": log_z_edges / 2 - log_z}
+        record = {
+            "mean": marginal @ values,
+            "marginal": marginal,
+            "energy": energy,
+            "free_energy": log_z_edges / 2 - log_z,
+        }
         if self.anchors:
             record["covariance"] = beliefs[-1].autocovariance(values, self.anchors)
             record["autocorrelation"] = np.abs(record["covariance"][:, -1])

@@ -25,7 +25,9 @@ class Moments:
 
     def __add__(self, other: Moments) -> Moments:
         if self.log_scale == other.log_scale:
-            return Moments(self.count + other.count, self.log_scale, {k: v + other.sums[k] for k, v in self.sums.items()})
+            return Moments(
+                self.count + other.count, self.log_scale, {k: v + other.sums[k] for k, v in self.sums.items()}
+            )
         high, low = (self, other) if self.log_scale > other.log_scale else (other, self)
         ratio = np.exp(low.log_scale - high.log_scale)
         sums = {key: total + ratio ** (1 + key.startswith("ww")) * low.sums[key] for key, total in high.sums.items()}
@@ -64,6 +66,8 @@ def pack_moments(stages: list[Moments]) -> tuple[dict[str, Any], Arrays]:
 
 def unpack_moments(header: dict[str, Any], arrays: Arrays) -> list[Moments]:
     return [
-        Moments(count, log_scale, {key.split(":")[1]: total for key, total in arrays.items() if key.startswith(f"{n}:")})
+        Moments(
+            count, log_scale, {key.split(":")[1]: total for key, total in arrays.items() if key.startswith(f"{n}:")}
+        )
         for n, (count, log_scale) in enumerate(header["stages"])
     ]

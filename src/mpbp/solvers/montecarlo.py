@@ -17,7 +17,9 @@ FEW_SAMPLES = 100
 BLOCKS_AT_ONCE = 4096
 
 
-def sample_shard(instance: Problem, span: tuple[float, float] | None, workers: Workers, shard: int, shards: int) -> list[Moments]:
+def sample_shard(
+    instance: Problem, span: tuple[float, float] | None, workers: Workers, shard: int, shards: int
+) -> list[Moments]:
     """This shard's sums after each of sampler.stages and at the end. It takes every `shards`-th block."""
     options, sampler = instance.spec["sampler"], sampler_for(instance, span)
     size, total = sampler.block_size, Moments(0, -np.inf, {})
@@ -38,7 +40,9 @@ def sample_shard(instance: Problem, span: tuple[float, float] | None, workers: W
         last_block = first_block - (start - end) // size
         own = range(first_block + (shard - first_block) % shards, last_block, shards)
         for at in range(0, len(own), BLOCKS_AT_ONCE):
-            part = f", part {at // BLOCKS_AT_ONCE + 1} of {-(-len(own) // BLOCKS_AT_ONCE)}" * (len(own) > BLOCKS_AT_ONCE)
+            part = f", part {at // BLOCKS_AT_ONCE + 1} of {-(-len(own) // BLOCKS_AT_ONCE)}" * (
+                len(own) > BLOCKS_AT_ONCE
+            )
             run(own[at : at + BLOCKS_AT_ONCE], first_block, end - start, f"sampling to {end:,}{part}")
         stages.append(total)
         start, first_block = end, last_block
@@ -67,8 +71,8 @@ def estimate(problem: Problem, moments: Moments, infinite: bool) -> Estimates:
         extra["noise_floor"] = np.sqrt(2 / np.pi) * error[..., -1].mean(axis=0)
     if infinite:
         # To the noise of sampling this instance add that of the instance itself, judged by how its nodes differ.
-        means, errors = found["mean"]
-        between = np.maximum(means.var(axis=0) - (errors**2).mean(axis=0), 0) / nodes
+        means, noise = found["mean"]
+        between = np.maximum(means.var(axis=0) - (noise**2).mean(axis=0), 0) / nodes
         found["mean"] = means.mean(axis=0), np.sqrt(moments.average("average")[1] ** 2 + between)
         between = (sums["w node_energy"] / sums["w"]).var(axis=0) / nodes
         found["energy"] = found["energy"][0] / nodes, np.sqrt((found["energy"][1] / nodes) ** 2 + between)
@@ -83,7 +87,8 @@ def estimate(problem: Problem, moments: Moments, infinite: bool) -> Estimates:
     if size < FEW_SAMPLES and not problem.evidence.is_free:
         estimates.converged = False
         estimates.warnings.append(
-            f"the effective sample size is {size:.1f} of {moments.count:,}: neither the estimates nor their errors can be trusted"
+            f"the effective sample size is {size:.1f} of {moments.count:,}: "
+            "neither the estimates nor their errors can be trusted"
         )
     return estimates
 

@@ -26,7 +26,7 @@ class Site:
     chain: Chain
     factors: Floats
     allowed: Mask
-    neighbours: Sequence[Mask]
+    neighbours: Sequence[Mask] | Mask
 
     def own_factor(self, times: int) -> Train:
         """Phi[x, c]: the bond carries the next state. At the last time only the constant function is read."""
@@ -45,7 +45,7 @@ class Site:
 class Norms:
     """How each train of a node is weighed when it is rounded.
 
-    A density in x is rounded in the basis `space.mix`; a train conditioned on a state is weighed by that state's measure.
+    A density in x is rounded in the basis `space.mix`. A train conditioned on a state is weighed by its measure.
     """
 
     def __init__(self, site: Site, times: int) -> None:
@@ -93,9 +93,12 @@ def update_node(
     after it. `lefts` may bring the L of an earlier call.
     """
     W, degree = norms.site.chain.cores, len(incoming)
-    batch = kernel.Batch(3 * degree, rounding)
+    batch = kernel.Batch(3 * degree + 1, rounding)
     L: list[Train | int] = list(lefts) or [Train.product(norms.own)]
-    R: dict[int, Train | int] = {degree: norms.site.own_factor(len(norms.own))}
+    phi = norms.site.own_factor(len(norms.own))
+    R: dict[int, Train | int] = {degree: phi}
+    if phi.states > max(rounding.bond, 4):  # its bond, the number of states, would set the cost of what follows
+        R[degree] = batch.combine(phi, L[0], np.eye(phi.width)[None, :, None], norms.right(degree), seed)
     messages = {}
     # Each sketch is seeded by its place, so that neither threads nor the order of work change a digit.
     for k in range(len(L) - 1, wanted[-1]):
@@ -124,8 +127,9 @@ def place_seed(seed: int, place: int) -> int:
     return (mixed ^ mixed >> 32) * 0xDABA0B6EB09322E3 % 2**64
 
 
-def blank_message(space: StateSpace, sender: Mask) -> Train:
-    """A sender that ignores the receiver and takes its allowed states at random. Cores [left, receiver, sender, right]."""
+def blank_message(space: StateSpace, sender: Mask, initial: Floats | None = None) -> Train:
+    """A sender that takes its allowed states at random. Cores [left, receiver, sender, right]."""
     law = sender * space.measure
+    law[0] = law[0] if initial is None else initial * sender[0]
     law /= law.sum(axis=1, keepdims=True)
     return Train.product(np.repeat(law[:, None], len(space), axis=1))

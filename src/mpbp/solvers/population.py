@@ -103,7 +103,12 @@ class PopulationSolver:
         if saved and "sizes" not in saved[1]:
             raise InputError("solver.start: it holds the one message of a graph without disorder, not a population")
         self.start = _generations(*saved) if saved else None
-        self.grows = problem.evidence.is_free and problem.horizon <= GROWN_HORIZON and not saved and "burn_in" not in self.options
+        self.grows = (
+            problem.evidence.is_free
+            and problem.horizon <= min(GROWN_HORIZON, self.options["max_sweeps"])
+            and not saved
+            and "burn_in" not in self.options
+        )
 
     def solve(self, precision: Precision) -> tuple[Estimates, ErrorBudget]:
         state = self._first_state()
@@ -141,7 +146,7 @@ class PopulationSolver:
             return State(_generations(unpack_trains(saved[1]), saved[1]), sums=sums, **saved[0])
         if self.start:
             return State([*self.start, self.start[0]])
-        blank = self.nodes.blank(1 if self.grows else self.problem.horizon + 1)
+        blank = self.nodes.blank(2 if self.grows else self.problem.horizon + 1)
         size, generations = self.count * max(1, round(self.ensemble.mean_degree)), []
         for replica in range(REPLICAS):
             u = np.sort(stratified(np.random.default_rng([self.problem.seed, 5, replica]), size))
@@ -149,8 +154,8 @@ class PopulationSolver:
         return State([*generations, generations[0]])
 
     def _settled_by_causality(self, state: State) -> bool:
-        # The first measuring sweep adds the last time.
-        return self.problem.evidence.is_free and state.burnt >= self.problem.horizon - 1
+        # After n sweeps the first n times are exact; the first measuring sweep adds the last.
+        return self.problem.evidence.is_free and state.burnt >= self.problem.horizon
 
     def _equilibrated(self, state: State) -> bool:
         target = self.options.get("residual") or self.options.get("tolerance", 30 * EQUILIBRATED) / 30
@@ -163,8 +168,7 @@ class PopulationSolver:
 
     def _burn(self, state: State, precision: Precision) -> None:
         first = state.generations[0]
-        if self.grows:
-            self._lengthen(state)
+        self._lengthen(state)
         shadow = None if self.grows or not state.burnt else precision.rounding
         records = self._sweep(state, precision, (0, state.burnt), shadow, f"burning in, sweep {state.burnt + 1}")
         if shadow:
@@ -178,12 +182,14 @@ class PopulationSolver:
 
     def _measure(self, state: State, precision: Precision) -> None:
         if not state.measured:
-            if self.grows:
-                self._lengthen(state)
+            self._lengthen(state)
             state.generations[SHADOW] = state.generations[0]
         label = f"measuring, sweep {state.measured + 1} of {self.options['sweeps']}"
         records = self._sweep(state, precision, (1, state.measured), precision.coarser(), label)
-        averages = {name: np.array([np.mean([r[name] for r in rs], axis=0) for rs in records[:REPLICAS]]) for name in records[0][0]}
+        averages = {
+            name: np.array([np.mean([r[name] for r in rs], axis=0) for rs in records[:REPLICAS]])
+            for name in records[0][0]
+        }
         # The error falls about as the discarded weight does.
         ours, theirs = (1e-15 + sum(record["discarded"] for record in records[lane]) for lane in (0, SHADOW))
         found = {
@@ -199,8 +205,11 @@ class PopulationSolver:
         state.measured += 1
 
     def _lengthen(self, state: State) -> None:
-        factor = self.nodes.blank(1).cores()[0]
-        state.generations = [Generation([m.extended(factor) for m in g.messages], g.couplings) for g in state.generations]
+        if self.grows and state.burnt > 1:
+            factor = self.nodes.blank(1).cores()[0]
+            state.generations = [
+                Generation([m.extended(factor) for m in g.messages], g.couplings) for g in state.generations
+            ]
 
     def _draw(self, generation: Generation, *place: int) -> Draws:
         """A Latin hypercube: each node's own draws are independent, and each position is stratified over the nodes.
@@ -215,7 +224,9 @@ class PopulationSolver:
             uniforms[:, filled, position] = [stratified(generator, filled.sum()) for _ in range(2)]
         picks = (uniforms[0] * len(generation.messages)).astype(np.intp)
         # With symmetric couplings a message brings its own: the sender has already felt it.
-        weights = generation.couplings[picks] if self.ensemble.symmetric else quantile(self.ensemble.couplings, uniforms[1])
+        weights = (
+            generation.couplings[picks] if self.ensemble.symmetric else quantile(self.ensemble.couplings, uniforms[1])
+        )
         return Draws(
             [row[:degree] for row, degree in zip(picks, degrees)],
             [row[:degree] for row, degree in zip(weights, degrees)],
@@ -237,7 +248,14 @@ class PopulationSolver:
             lanes = {replica: precision.rounding} | ({SHADOW: shadow} if shadow and replica == 0 else {})
             measuring = place[0] == 1 or len(lanes) == 2
             return {
-                lane: self._update(site, [state.generations[lane].messages[p] for p in drawn.picks[node]], weights, rounding, seed, measuring)
+                lane: self._update(
+                    site,
+                    [state.generations[lane].messages[p] for p in drawn.picks[node]],
+                    weights,
+                    rounding,
+                    seed,
+                    measuring,
+                )
                 for lane, rounding in lanes.items()
             }
 

@@ -17,7 +17,7 @@ MOST_MODES = 256
 DEFAULT_CAP = 96
 FINEST = 1e-14
 # The evidence below tracks the true error within a small factor; benchmarks/calibration.py measures the coverage.
-SAFETY = 5.0
+SAFETY = 4.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,12 @@ def basis_error(chain_error: float) -> float:
 
 def residual_target(options: dict[str, Any], discarded: float, wanted: float) -> float:
     """Unless a residual is asked for, iterate until what is left of the iteration is small beside the rounding."""
-    return options.get("residual") or wanted or float(np.clip(0.1 * discarded, 1e-10, 1e-4))
+    return options.get("residual") or wanted or float(np.clip(0.3 * discarded, 1e-10, 1e-4))
+
+
+def has_stalled(residuals: list[float], discarded: float) -> bool:
+    """Whether the residual hovers at the rounding error. That is no convergence, but more sweeps will not help."""
+    return len(residuals) > 12 and 0.9 * min(residuals[:-10]) < min(residuals[-10:]) < SAFETY * discarded
 
 
 def iteration_error(residuals: list[float]) -> float:
@@ -61,15 +66,14 @@ class Precision:
     modes: int
 
     @classmethod
-    def first(cls, options: dict[str, Any], conditioned: bool) -> Precision:
+    def first(cls, options: dict[str, Any], caution: float = 1.0) -> Precision:
+        """`caution` tightens the basis of the field."""
         if tolerance := options.get("tolerance"):
-            rounding, basis = Rounding(options.get("bond", DEFAULT_CAP), tolerance / 20), tolerance / 200
+            rounding, basis = Rounding(options.get("bond", DEFAULT_CAP), tolerance / 25), tolerance / 200
         else:
             # About what rounding at this bond leaves on the easiest graphs.
             rounding, basis = Rounding(options["bond"]), 10 ** (-2.5 - options["bond"] / 3)
-        # An unlikely step needs its probability to a relative precision.
-        basis = max(basis * (1e-5 if conditioned else 1), FINEST)
-        return cls(options, rounding, basis, options.get("modes", DEFAULT_MODES))
+        return cls(options, rounding, max(basis * caution, FINEST), options.get("modes", DEFAULT_MODES))
 
     @property
     def basis(self) -> FieldBasis:
@@ -93,7 +97,7 @@ class Precision:
         threshold = self.rounding.threshold
         capped = discarded > 2.01 * threshold and SAFETY * discarded > 0.3 * budget.rounding
         if budget.rounding > 0.5 * tolerance and threshold > FINEST and not capped:
-            threshold *= float(np.clip(0.3 * tolerance / budget.rounding, 1e-3, 0.4))
+            threshold *= float(np.clip(0.5 * tolerance / budget.rounding, 1e-3, 0.5))
             result = replace(result, rounding=Rounding(self.rounding.bond, max(threshold, FINEST)))
         if budget.field_basis > 0.2 * tolerance:
             shortfall = budget.field_basis / (0.1 * tolerance)

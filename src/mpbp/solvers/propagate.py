@@ -1,6 +1,7 @@
 """Basis-MPBP on any problem: pick the solver, refine until the tolerance is met, and say what is doubtful."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,9 @@ def propagate(problem: Problem, grid: Discretisation, workers: Workers, checkpoi
     else:
         solver = (UniformSolver if is_uniform(problem) else PopulationSolver)(problem, space, workers, checkpoints)
 
-    precision = Precision.first(options, problem.evidence.conditions)
+    # Evidence may rest on an unlikely step, whose probability is then needed to a relative precision.
+    caution = 1.0 if not problem.evidence.conditions else 0.1 if space.span else 1e-5
+    precision = Precision.first(options, caution)
     previous = np.inf
     while True:
         try:
@@ -84,34 +87,37 @@ def _weight_at_the_ends(problem: Problem, estimates: Estimates) -> float:
     return 5 * float(np.abs(estimates.values["marginal"][..., [0, -1]]).max())
 
 
+def _unconverged(details: dict[str, Any], budget: ErrorBudget) -> str:
+    residual = "unknown" if details["residual"] is None else f"{details['residual']:.1e}"
+    if "equilibrated" in details:
+        return f"the population has not equilibrated (drift {residual}); raise solver.burn_in or solver.max_sweeps"
+    if details["residual"] is not None and details["residual"] < budget.rounding:
+        return f"not converged: the residual {residual} is at the rounding error; raise solver.bond, not the sweeps"
+    return f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps or damping"
+
+
 def _voice_doubts(problem: Problem, estimates: Estimates, budget: ErrorBudget, precision: Precision) -> None:
     details, say, tolerance = estimates.details, estimates.warnings.append, problem.spec["solver"].get("tolerance")
     if not estimates.converged:
-        residual = details["residual"]
-        if "equilibrated" in details:
-            say(f"the population has not equilibrated in {details['burn_in']} sweeps (drift {residual:.1e}); raise solver.burn_in")
-        elif residual is not None and residual < budget.rounding:
-            say(f"not converged: the residual {residual:.1e} has reached the rounding error; raise solver.bond, not the sweeps")
-        else:
-            left = "unknown" if residual is None else f"{residual:.1e}"
-            say(f"not converged in {details['sweeps']} sweeps (residual {left}); raise solver.max_sweeps or solver.damping")
+        say(_unconverged(details, budget))
     parts = asdict(budget)
-    remedy = REMEDIES[max(parts, key=parts.__getitem__)]
-    if remedy == REMEDIES["field_basis"] and precision.basis.fourier:
-        remedy += "; raise solver.modes"
+    largest = max(parts, key=parts.__getitem__)
+    verdict = f"the estimated error of the means is {budget.total:.1e}: {REMEDIES[largest]}"
+    if largest == "field_basis" and precision.basis.fourier:
+        verdict += "; raise solver.modes"
     if tolerance:
         details["tolerance_met"] = bool(budget.total <= tolerance)
         if not details["tolerance_met"]:
             estimates.converged = False
-            say(f"the tolerance {tolerance:g} was not met: the estimated error is {budget.total:.1e} under the cap of bond {precision.rounding.bond}; {remedy}")
+            say(f"the tolerance {tolerance:g} was not met under the cap of bond {precision.rounding.bond}; {verdict}")
         if "mean" in estimates.errors and (noise := estimates.errors["mean"].max()) > tolerance:
             say(f"the standard error {noise:.1e} is above the tolerance; raise solver.population or solver.sweeps")
     elif not budget.total <= LARGE_ERROR:
-        say(f"the estimated error of the means is {budget.total:.1e}: {remedy}")
+        say(verdict)
 
     if problem.parameters.model.interval is None:
-        lowest = min(float(estimates.values[name].min(initial=0)) for name in ("marginal", "pair") if name in estimates.values)
-        details["lowest_probability"] = lowest
+        tables = [estimates.values[name] for name in ("marginal", "pair") if name in estimates.values]
+        lowest = details["lowest_probability"] = min(float(table.min(initial=1)) for table in tables)
         if not lowest >= -budget.total:
-            say(f"a probability is {lowest:.1e}, negative beyond the estimated error {budget.total:.1e}; raise solver.bond")
+            say(f"a probability is {lowest:.1e}, negative beyond the estimated error; raise solver.bond")
             estimates.error_estimate = -lowest

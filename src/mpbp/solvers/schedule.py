@@ -20,7 +20,7 @@ class Pass:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`arcs[node]` are its incoming arcs in the order of its chain. A forest has two passes; a loopy graph repeats one."""
+    """`arcs[node]` come in, in the order of its chain. A forest has two passes; a loopy graph repeats one."""
 
     arcs: list[Ints]
     passes: list[Pass]
@@ -47,7 +47,9 @@ def schedule(network: Network) -> Schedule:
     def ordered(nodes: list[int], wanted: list[range]) -> Pass:
         """Each node waits for the neighbours before it, so any number of threads gives what one would."""
         step = {node: number for number, node in enumerate(nodes)}
-        return Pass(nodes, wanted, [[step[o] for o in neighbours[node] if step.get(o, n) < n] for n, node in enumerate(nodes)])
+        return Pass(
+            nodes, wanted, [[step[o] for o in neighbours[node] if step.get(o, n) < n] for n, node in enumerate(nodes)]
+        )
 
     children = [node for node, parent in parents.items() if parent is not None]
     if len(children) < len(network.sources) // 2:

@@ -38,7 +38,11 @@ class Simulator:
         with guarded(self.model), np.errstate(divide="ignore"):
             for t in range(len(paths)):
                 field = self.field(paths[t - 1]) if t else None
-                paths[t] = self._first(generator, paths[0].shape) if field is None else self._next(generator, paths[t - 1], field)
+                paths[t] = (
+                    self._first(generator, paths[0].shape)
+                    if field is None
+                    else self._next(generator, paths[t - 1], field)
+                )
                 for reading in certain:
                     if reading.t == t:
                         paths[t, reading.node] = reading.value

@@ -16,7 +16,15 @@ from mpbp.solvers.checkpoint import Checkpoints
 from mpbp.solvers.estimates import Estimates
 from mpbp.solvers.infinite import Record, TypicalNodes
 from mpbp.solvers.node import Norms, Site, damped, place_seed, update_node
-from mpbp.solvers.precision import SAFETY, ErrorBudget, Precision, basis_error, iteration_error, residual_target
+from mpbp.solvers.precision import (
+    SAFETY,
+    ErrorBudget,
+    Precision,
+    basis_error,
+    has_stalled,
+    iteration_error,
+    residual_target,
+)
 from mpbp.solvers.saved import saved_messages, starting_messages
 from mpbp.trains.kernel import swapped
 from mpbp.trains.train import Rounding, Train
@@ -24,7 +32,12 @@ from mpbp.trains.train import Rounding, Train
 
 def is_uniform(problem: Problem) -> bool:
     graph = problem.graph
-    return isinstance(graph, Ensemble) and len(graph.degrees) == 1 and is_constant(graph.couplings) and not problem.parameters.laws
+    return (
+        isinstance(graph, Ensemble)
+        and len(graph.degrees) == 1
+        and is_constant(graph.couplings)
+        and not problem.parameters.laws
+    )
 
 
 @dataclass
@@ -35,7 +48,9 @@ class State:
     residuals: list[float] = field(default_factory=list)
 
     def pack(self) -> tuple[dict[str, Any], Arrays]:
-        return {"sweeps": self.sweeps, "discarded": self.discarded, "residuals": self.residuals}, pack_trains([self.message])
+        return {"sweeps": self.sweeps, "discarded": self.discarded, "residuals": self.residuals}, pack_trains(
+            [self.message]
+        )
 
 
 class UniformSolver:
@@ -55,7 +70,10 @@ class UniformSolver:
             return Estimates(values, {name: 0 * value for name, value in values.items()}), ErrorBudget(0, 0)
         rough, _ = self._iterate(site, precision.coarser(), self.start, 0)
         state, converged = self._iterate(site, precision.rounding, rough.message, self.options.get("tolerance", 0) / 30)
-        values, rough_values = self._measure(site, precision.rounding, state), self._measure(site, precision.coarser(), rough)
+        values, rough_values = (
+            self._measure(site, precision.rounding, state),
+            self._measure(site, precision.coarser(), rough),
+        )
         gain = min(1.0, (state.discarded + 1e-15) / (rough.discarded + 1e-15))
         change = float(np.abs(values["mean"] - rough_values["mean"]).max())
         exact_fixed_point = self._is_causal and state.sweeps >= self.problem.horizon
@@ -71,7 +89,9 @@ class UniformSolver:
         if self.options["save_messages"]:
             estimates.messages = saved_messages(self.problem, site.space, [state.message])
         iteration = 0.0 if exact_fixed_point else iteration_error(state.residuals)
-        return estimates, ErrorBudget(SAFETY * max(state.discarded, gain * change), basis_error(site.chain.error), 0, iteration)
+        return estimates, ErrorBudget(
+            SAFETY * max(state.discarded, gain * change), basis_error(site.chain.error), 0, iteration
+        )
 
     @property
     def _is_causal(self) -> bool:
@@ -103,7 +123,7 @@ class UniformSolver:
             settled = (self._is_causal and state.sweeps >= self.problem.horizon) or (
                 state.sweeps > 1 and state.residuals[-1] <= residual_target(self.options, state.discarded, target)
             )
-            if settled or state.sweeps >= self.options["max_sweeps"]:
+            if settled or has_stalled(state.residuals, state.discarded) or state.sweeps >= self.options["max_sweeps"]:
                 return state, settled
             self.workers.map(sweep, 1, f"bond {rounding.bond}, sweep {state.sweeps + 1}")
             self.checkpoints.offer(state)

@@ -197,7 +197,7 @@ cdef class Combiner:
         self, const double* matrix, bint flip, const double* source, double* target, int count, int tail
     ) noexcept nogil:
         """target[n, y, m] = sum over x of op(matrix)[y, x] source[n, x, m], for `count` n and `tail` m."""
-        cdef int n, m, q = self.q
+        cdef int n, _row, m, q = self.q
         cdef size block = q * tail
         cdef double m00, m01, m10, m11
         if q != 2:
@@ -205,7 +205,7 @@ cdef class Combiner:
                 gemm(flip, False, q, tail, q, matrix, q, source + n * block, tail, 0.0, target + n * block, tail)
             return
         m00, m01, m10, m11 = matrix[0], matrix[2 if flip else 1], matrix[1 if flip else 2], matrix[3]
-        for n in range(count):
+        for _row in range(count):
             for m in range(tail):
                 target[m] = m00 * source[m] + m01 * source[tail + m]
                 target[tail + m] = m10 * source[m] + m11 * source[tail + m]

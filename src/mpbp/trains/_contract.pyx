@@ -101,8 +101,8 @@ cdef class Overlap:
     cdef void open_past(self, int t) noexcept nogil:
         """other[la, site, rb] = past[la, lb] B[lb, site, rb]."""
         cdef int lb = self.bonds_b[t], columns = self.sites * self.bonds_b[t + 1]
-        gemm(False, False, self.bonds_a[t], columns, lb, self.past + t * self.slot, lb, &self.b[self.start_b[t]], columns,
-             0.0, self.other, columns)
+        gemm(False, False, self.bonds_a[t], columns, lb, self.past + t * self.slot, lb,
+             &self.b[self.start_b[t]], columns, 0.0, self.other, columns)
 
     cdef void open_future(self, int t, const double* future) noexcept nogil:
         """half[la, site, rb] = A[la, site, ra] future[ra, rb]."""
@@ -180,7 +180,7 @@ cdef class Overlap:
 
 def swap_legs(train):
     """The data of the train with cores [left, index, x, right]."""
-    cdef size t, left, x, index, right, count, length, total = 0, states = train.states, width = train.width
+    cdef size t, _left, x, index, right, count, length, total = 0, states = train.states, width = train.width
     cdef const double* source = <double*>address(train.data, True, &count)
     cdef const size* bonds = <size*>address(train.bonds, False, &length)
     for t in range(length - 1):
@@ -191,7 +191,7 @@ def swap_legs(train):
     cdef double* target = <double*>address(result, True, &count)
     for t in range(length - 1):
         right = bonds[t + 1]
-        for left in range(bonds[t]):
+        for _left in range(bonds[t]):
             for x in range(states):
                 for index in range(width):
                     memcpy(target + (index * states + x) * right, source, right * sizeof(double))

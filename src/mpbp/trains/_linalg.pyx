@@ -36,7 +36,7 @@ cdef int orthonormalise(double* rows, int count, int length, double* factor, dou
     If `factor` is given, the input equals factor[count, count] @ output. On these thin shapes this is
     several times faster than Householder QR, and it reveals the rank.
     """
-    cdef int rank = 0, i, j, attempt, step = 1
+    cdef int rank = 0, i, j, _attempt, step = 1
     cdef double one = 1.0, zero = 0.0, minus = -1.0, norm, left, shrink
     cdef double* row
     if factor != NULL:
@@ -47,7 +47,7 @@ cdef int orthonormalise(double* rows, int count, int length, double* factor, dou
             memcpy(row, rows + <Py_ssize_t>i * length, length * sizeof(double))
         norm = normalise(row, length)
         left = 1.0 if norm != 0.0 else 0.0
-        for attempt in range(3 if rank else 0):
+        for _attempt in range(3 if rank else 0):
             dgemv(b"T", &length, &rank, &one, rows, &length, row, &step, &zero, work, &step)
             dgemv(b"N", &length, &rank, &minus, rows, &length, work, &step, &one, row, &step)
             if factor != NULL:
