@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import networkx as nx
 
@@ -17,7 +17,7 @@ from mpbp.parallel import Workers, available_cores
 from mpbp.results import Result
 from mpbp.run import Run
 
-Experiment = str | os.PathLike[str] | Mapping[str, Any] | nx.Graph | None
+Experiment: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | nx.Graph | None
 
 
 @contextmanager

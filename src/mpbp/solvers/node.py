@@ -129,7 +129,7 @@ def place_seed(seed: int, place: int) -> int:
 
 def blank_message(space: StateSpace, sender: Mask, initial: Floats | None = None) -> Train:
     """A sender that takes its allowed states at random. Cores [left, receiver, sender, right]."""
-    law = sender * space.measure
+    law: Floats = sender * space.measure
     law[0] = law[0] if initial is None else initial * sender[0]
     law /= law.sum(axis=1, keepdims=True)
     return Train.product(np.repeat(law[:, None], len(space), axis=1))
