@@ -43,6 +43,16 @@ def test_soft_spins_against_a_fine_grid(seed):
     assert largest_error(result, reference) < 1e-4
 
 
+@pytest.mark.parametrize("by_function", [False, True])
+def test_a_strong_tilt_gets_more_points(by_function):
+    def weight(node, t, x):
+        return np.exp(8 * x * (t == 3))
+
+    graph, keys = random_tree(2, 0), {"reweight": weight} if by_function else {"tilt": 8}
+    result = mpbp.solve(graph=graph, model=MODELS["soft_spin"], horizon=3, **keys)
+    assert largest_error(result, soft_spin_reference(graph, 3, 1.5, 0.2, 0.3, 30, weight)) < 1e-4
+
+
 def test_a_noisy_reading_of_a_soft_spin():
     graph, reading = random_tree(2, 1), {"node": 0, "t": 2, "value": 0.6, "noise": 0.15}
     result = mpbp.solve(graph=graph, model=MODELS["soft_spin"], horizon=4, observations=[reading])

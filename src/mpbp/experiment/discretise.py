@@ -1,5 +1,6 @@
 """Choosing the points of a continuous state, and checking that a user's model is a probability law."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,13 +48,15 @@ def discretise(problem: Problem) -> Discretisation:
     nodes = continuous[:10] + continuous[10 :: max(1, len(continuous) // 20)]
     fine = _fine_space(span)
     laws = [pilot.law(node, fine) for node in nodes]
-    references = [_integrals(law, fine) for law in laws]
+    tilt, weights = problem.evidence.tilt, _user_integrals(problem, fine)
+    references = [_integrals(law, fine, tilt) for law in laws]
     # An observation reads the density between the points. That has only half the digits of the quadrature.
     sharp = any(not reading.model._is_discrete() for reading in problem.evidence.observations)
     for size in [options["states"]] if "states" in options else SIZES:
         space = model._space(size, span)
-        errors = [_error(_integrals(law, space), reference) for law, reference in zip(laws, references)]
-        error = max(errors, default=0.0)
+        errors = [_error(_integrals(law, space, tilt), reference) for law, reference in zip(laws, references)]
+        errors += list(np.abs(_user_integrals(problem, space) - weights) / np.where(weights > 0, weights, 1))
+        error = float(max(errors, default=0.0))
         error = max(error, np.sqrt(max(error - 1e-14, 0))) if sharp else error
         # Time grows as the cube of the size, so a large basis settles for less unless a tolerance is set.
         if error <= target * (10 if size >= 16 and "tolerance" not in options else 1):
@@ -90,8 +93,17 @@ def _reach(law: LocalLaw) -> tuple[float, float]:
     return low, high
 
 
-def _integrals(law: LocalLaw, space: StateSpace) -> Floats:
-    """[(total, integral of the square), case] by the quadrature of `space`.
+def _user_integrals(problem: Problem, space: StateSpace) -> Floats:
+    """Of the user's reweighting, at every node and time."""
+    if not problem.evidence.reweight:
+        return np.empty(0)
+    points, widths = space.points[~space.atoms], space.widths[~space.atoms]
+    cases = itertools.product(problem.network.labels, range(problem.horizon + 1))
+    return np.array([problem.evidence.user_weights(label, t, points) @ widths for label, t in cases])
+
+
+def _integrals(law: LocalLaw, space: StateSpace, tilt: float) -> Floats:
+    """[(total, integral of the square, tilted total), case] by the quadrature of `space`.
 
     A state is integrated against both the step that made it and the steps that it drives, hence the square. It
     is asked for at likely fields only.
@@ -105,7 +117,10 @@ def _integrals(law: LocalLaw, space: StateSpace) -> Floats:
     cases = np.concatenate([rows.reshape(-1, len(points)), initial[None]])
     squares = cases**2 @ widths
     squares[: 2 * rows.shape[1]] = 1
-    return np.array([cases @ widths, squares])
+    with guarded(law.model):
+        peak = np.max(tilt * law.model.observable(law.space.points))
+        tilted = np.exp(tilt * law.model.observable(points) - peak) * widths
+    return np.array([cases @ widths, squares, cases @ tilted + 1e-300])
 
 
 def _error(integrals: Floats, reference: Floats) -> float:

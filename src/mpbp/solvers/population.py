@@ -71,7 +71,7 @@ class State:
     measured: int = 0
     residuals: list[float] = field(default_factory=list)
     worst: dict[str, float] = field(default_factory=dict)
-    sums: Arrays = field(default_factory=dict)  # [replica, ...]
+    sums: Arrays = field(default_factory=dict)  # over the sweeps: [(average, its square), replica, ...]
 
     def pack(self) -> tuple[dict[str, Any], Arrays]:
         header = {name: getattr(self, name) for name in ("burnt", "measured", "residuals", "worst")}
@@ -119,9 +119,7 @@ class PopulationSolver:
             self._measure(state, precision)
             self.checkpoints.offer(state)
 
-        averages = {name: total / state.measured for name, total in state.sums.items()}
-        values = {name: by_replica.mean(axis=0) for name, by_replica in averages.items()}
-        errors = {name: STUDENT * rows.std(axis=0, ddof=1) / np.sqrt(REPLICAS) for name, rows in averages.items()}
+        values, errors = _statistics(state)
         drift = 0.0 if self._settled_by_causality(state) else iteration_error(state.residuals)
         details = {
             "bond": max(message.bond for generation in state.generations for message in generation.messages),
@@ -201,7 +199,8 @@ class PopulationSolver:
         }
         del averages["width"]
         state.worst = {name: max(float(value), state.worst.get(name, 0.0)) for name, value in found.items()}
-        state.sums = {name: average + state.sums.get(name, 0.0) for name, average in averages.items()}
+        moments = {name: np.array([average, average**2]) for name, average in averages.items()}
+        state.sums = {name: moment + state.sums.get(name, 0.0) for name, moment in moments.items()}
         state.measured += 1
 
     def _lengthen(self, state: State) -> None:
@@ -290,6 +289,21 @@ class PopulationSolver:
         gauges = {"discarded": discarded, "chain_error": site.chain.error, "width": site.chain.width}
         record = self.nodes.measure(beliefs or [lone_belief(site)], weights, log_z_edges)
         return sent, record | {name: np.array(value) for name, value in gauges.items()}
+
+
+def _statistics(state: State) -> tuple[Record, Record]:
+    """The averages and their standard errors.
+
+    Few replicas can agree by luck, so the error is never put below what independent sweeps would give.
+    """
+    values, errors = {}, {}
+    for name, (totals, squares) in state.sums.items():
+        by_replica, count = totals / state.measured, REPLICAS * state.measured
+        values[name] = by_replica.mean(axis=0)
+        between = STUDENT**2 * by_replica.var(axis=0, ddof=1) / REPLICAS
+        pooled = (squares.sum(axis=0) / count - values[name] ** 2) / (count - 1)
+        errors[name] = np.sqrt(np.maximum(between, pooled))
+    return values, errors
 
 
 def _distance(first: list[Record], second: list[Record]) -> float:
