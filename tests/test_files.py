@@ -70,6 +70,7 @@ def test_graphml_and_gml(tmp_path, suffix, write):
         ("source,target\n1,2\n", "have no J"),
         ("source,target,J\n", "no edges"),
         ("", "empty"),
+        (CLEAN.encode() + b"\xe9,1,1", "line 5: a byte that is not UTF-8"),
         (b"PK\x03\x04\0\0", "workbook"),
     ],
 )

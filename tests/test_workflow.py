@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from helpers import CHECKOUT, ISING, UNIFORM
 
-NAME = "=it's $(touch hacked) $x^{$ <b>*"
+NAME = "=it's $(touch hacked) $x^{$ </script><b>*"
 COMMAND = [sys.executable, "-m", "snakemake", "--cores", "2", "--configfile", "mine/config.yaml", "--"]
 
 
@@ -52,6 +52,10 @@ def test_a_users_experiment_from_first_run_to_edits(checkout):
     assert snakemake(checkout, "experiments") == ["experiments", "plot", "sample", "solve"]
     assert len(list(checkout.glob("results/figures/*.png"))) == 1
     assert not list(checkout.rglob("hacked"))
+    snakemake(checkout, "experiments", "--report", "report.html")
+    page = (checkout / "report.html").read_text()
+    assert "&lt;/script&gt;&lt;b&gt;" in page
+    assert "</script><b>" not in page
 
     checkout = checkout.rename(checkout.with_name("moved"))
     (checkout / "mine/friends.csv").touch()

@@ -103,6 +103,6 @@ class Workers:
         self.run(step, after, label)
 
     def _report(self, label: str, done: int, total: int) -> None:
-        if self.progress and time.monotonic() - self._reported > (2 if sys.stderr.isatty() else 5):
+        if self.progress and time.monotonic() - self._reported > (2 if sys.stderr.isatty() else 3):
             self._reported = time.monotonic()
             print(f"mpbp: {label}: {done / max(total, 1):.0%}", file=sys.stderr, flush=True)

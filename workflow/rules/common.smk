@@ -12,7 +12,7 @@ sys.path.insert(0, str(CHECKOUT / "src"))
 from mpbp.errors import InputError
 from mpbp.pipeline.build import rebuild_if_stale
 from mpbp.pipeline.config import load_config
-from mpbp.pipeline.plan import Plan
+from mpbp.pipeline.plan import Plan, inert
 from mpbp.pipeline.recovery import recover
 
 try:
@@ -69,4 +69,4 @@ def shards_of(wildcards):
 
 
 def description_of(wildcards):
-    return plan.description(wildcards.name.split("/")[1])
+    return inert(plan.description(wildcards.name.split("/")[1]))

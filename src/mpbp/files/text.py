@@ -45,7 +45,12 @@ def read_text(path: Path, limit: int = LARGEST_FILE, encoding: str | None = None
     for name in candidates:
         try:
             text = data.decode(name)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if name == "utf-8" and not data.decode(name, "ignore").isascii():
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is"
+                ) from None
             continue
         except LookupError:
             raise InputError(f"{path}: unknown encoding {name!r}") from None

@@ -35,7 +35,12 @@ def slug(name: str) -> str:
     return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-@dataclass(frozen=True)
+def inert(text: str) -> str:
+    """Snakemake's report copies a job's params into a script element as they are. To JSON this is the same text."""
+    return text.replace("<", r"\u003c")
+
+
+@dataclass
 class Job:
     """`request` is JSON: an experiment, or what a script is to do. `stamp` digests the code and the users' files."""
 
@@ -44,6 +49,9 @@ class Job:
     inputs: list[str] = field(default_factory=list)
     size: Size = Size(5)
     shards: int = 1
+
+    def __post_init__(self) -> None:
+        self.request = inert(self.request)
 
 
 class Plan:
@@ -163,7 +171,7 @@ class Plan:
                 study = json.dumps(figure["study"], sort_keys=True)
                 key = slug(figure["study"]["kind"])
                 stamp = method_digest("solve") + method_digest("exact") + files_digest("pipeline/studies")
-                if self.jobs["study"].setdefault(key, Job(study, stamp, size=Size(90))).request != study:
+                if self.jobs["study"].setdefault(key, Job(study, stamp, size=Size(90))).request != inert(study):
                     raise InputError(f"figures.{name}.study: another figure has other settings for this study")
                 inputs.append(f"{self.results}/studies/{key}.csv")
                 request["study"] = inputs[-1]
