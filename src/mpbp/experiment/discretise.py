@@ -120,13 +120,13 @@ def _integrals(law: LocalLaw, space: StateSpace, tilt: float) -> Floats:
     with guarded(law.model):
         peak = np.max(tilt * law.model.observable(law.space.points))
         tilted = np.exp(tilt * law.model.observable(points) - peak) * widths
-    return np.array([cases @ widths, squares, cases @ tilted + 1e-300])
+    return np.array([cases @ widths, squares, cases @ tilted + 1e-290])
 
 
 def _error(integrals: Floats, reference: Floats) -> float:
     # On the real line, steps from the far tails leave the grid. They carry no weight.
     inside = abs(reference[0] - 1) < max(1e-6, 2 * abs(reference[0] - 1).min())
-    return float(np.abs(integrals / reference - 1)[:, inside].max())
+    return float(np.abs(integrals[:, inside] / np.maximum(reference[:, inside], 1e-300) - 1).max())
 
 
 def _pilot_span(problem: Problem, target: float) -> tuple[float, float]:
