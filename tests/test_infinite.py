@@ -62,6 +62,29 @@ def test_error_bars_cover_the_truth_about_95_times_in_100(symmetric):
     assert np.std(scores) > 0.6
 
 
+@pytest.mark.parametrize(
+    ("name", "graph", "beta"),
+    [
+        ("regular_8", {"kind": "infinite_regular", "degree": 8}, 0.3),
+        ("poisson_4", {"kind": "infinite_poisson", "mean_degree": 4}, 0.5),
+    ],
+)
+def test_the_authors_monte_carlo(name, graph, beta):
+    table = pd.read_csv(reference_file("infinite_monte_carlo.csv")).query("ensemble == @name")
+    theirs, degree = table.query("samples == 1e6").set_index("t"), graph.get("degree", 4)
+    model, solver = {"kind": "ising", "beta": beta, "m0": 0.6}, {"bond": 6, "population": 256, "sweeps": 4}
+    result = mpbp.solve(graph=graph | {"couplings": UNIFORM}, model=model, horizon=10, solver=solver)
+    # Each of their three runs is on another instance, which shows how much instances differ.
+    instances = table.query("t == 9").coupling_correlation.std()
+    energy = result.energy.iloc[9]
+    assert abs(-energy.energy / degree - theirs.coupling_correlation[9]) < 3 * np.hypot(
+        energy.stderr / degree, instances
+    )
+    for lag in (2, 4):
+        ours = result.autocorrelation.iloc[lag]
+        assert abs(ours.autocorrelation - theirs.abs_autocovariance_with_T[10 - lag]) < 3 * ours.stderr
+
+
 def test_symmetric_couplings_are_another_ensemble():
     graph, model = REGULAR | {"couplings": UNIFORM}, {"kind": "ising", "beta": 1.0, "m0": 0.6}
     experiment = {

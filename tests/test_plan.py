@@ -8,7 +8,8 @@ from helpers import CHECKOUT
 
 from mpbp import InputError, sources
 from mpbp.pipeline.config import load_config, variants
-from mpbp.pipeline.plan import Plan, slug
+from mpbp.pipeline.job import slug
+from mpbp.pipeline.plan import Plan
 
 DEFAULT, QUICK = CHECKOUT / "config/config.yaml", CHECKOUT / "config/quick.yaml"
 
@@ -78,7 +79,7 @@ def test_editing_the_source_reruns_what_uses_it(paper, tmp_path, monkeypatch, fi
     )
     (copy / file).write_text((copy / file).read_text() + "\n")
     monkeypatch.setattr(sources, "PACKAGE", copy)
-    monkeypatch.setattr("mpbp.pipeline.plan.method_digest", sources.method_digest.__wrapped__)
+    monkeypatch.setattr("mpbp.pipeline.experiments.method_digest", sources.method_digest.__wrapped__)
     changed = rerun(paper, plan())
     assert {kind for kind in ("graph", "solve", "sample") if f"tree/{kind}" in changed} == kinds
     assert "figures/figure3" in changed

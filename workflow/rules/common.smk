@@ -12,7 +12,8 @@ sys.path.insert(0, str(CHECKOUT / "src"))
 from mpbp.errors import InputError
 from mpbp.pipeline.build import rebuild_if_stale
 from mpbp.pipeline.config import load_config
-from mpbp.pipeline.plan import Plan, inert
+from mpbp.pipeline.job import inert
+from mpbp.pipeline.plan import Plan
 from mpbp.pipeline.recovery import recover
 
 try:

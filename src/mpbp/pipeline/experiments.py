@@ -1,0 +1,131 @@
+"""The jobs of the experiments. Each gets only the settings that its numbers depend on, so that Snakemake reruns
+it when one of those changes, and at no other time."""
+
+import copy
+import hashlib
+import json
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from mpbp.errors import InputError
+from mpbp.experiment import limits
+from mpbp.experiment.parameters import model_class, with_defaults
+from mpbp.experiment.problem import Problem
+from mpbp.experiment.spec import Spec, file_keys, is_infinite, resolve
+from mpbp.files.text import read_bytes
+from mpbp.graphs.ensembles import Ensemble
+from mpbp.pipeline.config import variants
+from mpbp.pipeline.job import Job, slug
+from mpbp.pipeline.sizes import Shape, Size, job_size
+from mpbp.sources import files_digest, method_digest
+
+IGNORED = {"solve": ("sampler",), "sample": ("solver",), "exact": ("sampler", "solver")}
+
+
+class ExperimentJobs:
+    """`jobs[kind][name]`, where the name of a run is its folder under results/runs."""
+
+    def __init__(self, config: Spec) -> None:
+        self.config, self.results = config, os.path.normpath(config["results"])
+        self.jobs: dict[str, dict[str, Job]] = defaultdict(dict)
+        # By experiment and method: the folder of each run, and the values of the sweep there.
+        self.runs: dict[str, dict[str, dict[str, Spec]]] = {}
+        self._shapes: dict[str, Shape] = {}
+        for name, entry in config["experiments"].items():
+            self.runs[name], keys = {}, dict(entry)
+            methods, shards = keys.pop("methods", ["solve", "sample"]), keys.pop("shards", 1)
+            try:
+                for values, spec in variants(keys):
+                    self._add_variant(name, values, spec, methods, shards)
+            except InputError as error:
+                raise InputError(f"experiments.{name}: {error}") from None
+
+    def folder(self, name: str) -> str:
+        return f"{self.results}/runs/{name}"
+
+    def _add_variant(self, name: str, values: Spec, spec: Spec, methods: list[str], shards: int) -> None:
+        truth = spec.pop("hidden_truth", None)
+        if isinstance(spec.setdefault("solver", {}), dict):
+            spec["solver"].setdefault("basis", self.config["basis"])
+        spec = resolve(spec)
+        shape, made = self._shape(spec), []  # made: the folders of the inputs that other jobs make
+        if "kind" in spec["graph"] and not shape.infinite:
+            made.append(self._add_graph(name, values, spec, shape))
+            files = {"file": f"{made[0]}/edges.csv", "node_file": f"{made[0]}/nodes.csv"}
+            spec["graph"] = files | {"directed": not spec["graph"]["symmetric"]}
+        if truth is not None:
+            if shape.infinite or "observations" in spec:
+                raise InputError("hidden_truth: it needs a finite graph, and makes the observations itself")
+            made.append(self._add_truth(name, values, spec, truth, list(made)))
+            spec["observations"] = f"{made[-1]}/observations.csv"
+        for method in methods:
+            own = {key: value for key, value in values.items() if not key.startswith(IGNORED[method])}
+            run, split = _run_name(name, method, own), shards if method == "sample" else 1
+            stated, stamp = self._for_method(method, spec, self.folder(slug(name)), made)
+            size = job_size(method, spec, shape, split)
+            if size.bytes > 1e13:
+                raise InputError(f"{method} would need about {size.bytes / 1e9:,.0f} GB of memory")
+            job = Job(json.dumps(stated, sort_keys=True), stamp, made, size, split)
+            self.jobs["sharded" if split > 1 else method][run] = job
+            self.runs[name].setdefault(method, {})[self.folder(run)] = own
+
+    def _add_graph(self, name: str, values: Spec, spec: Spec, shape: Shape) -> str:
+        run = _run_name(name, "graph", {k: v for k, v in values.items() if k.startswith(("graph.", "seed"))})
+        request = json.dumps({"graph": spec["graph"], "seed": spec["seed"]}, sort_keys=True)
+        stamp = files_digest("graphs/", "pipeline/inputs")
+        self.jobs["graph"][run] = Job(request, stamp, size=Size(5, 600 * shape.arcs))
+        return self.folder(run)
+
+    def _add_truth(self, name: str, values: Spec, spec: Spec, truth: Spec, made: list[str]) -> str:
+        run = _run_name(name, "truth", {k: v for k, v in values.items() if not k.startswith(IGNORED["exact"])})
+        hidden, stamp = self._for_method("exact", spec, ".", made)
+        request = json.dumps({"experiment": hidden, **truth}, sort_keys=True)
+        self.jobs["truth"][run] = Job(request, stamp + files_digest("pipeline/inputs"), made)
+        self.runs[name].setdefault("truth", {})[self.folder(run)] = values
+        return self.folder(run)
+
+    def _shape(self, spec: Spec) -> Shape:
+        """This also checks the model and the user's files, before any job starts."""
+        model, graph = model_class(spec["model"], Path()), spec["graph"]
+        spec["model"] = with_defaults(model, spec["model"])
+        states = spec["solver"].get("states", 12) if model.interval else len(model.states or ())
+        if is_infinite(graph):
+            ensemble, nodes = Ensemble.from_spec(graph), spec["sampler"]["nodes"]
+            return Shape(nodes, nodes * ensemble.mean_degree, ensemble.mean_degree, states, True)
+        if "kind" in graph:
+            arcs = 2 * limits.generated_edges(graph)
+            return Shape(
+                graph["nodes"], arcs, graph.get("max_degree", graph.get("degree", graph["nodes"] ** 0.5)), states, False
+            )
+        if (key := json.dumps([graph, spec["model"], spec.get("observations"), spec["horizon"]])) not in self._shapes:
+            network = Problem.build(spec, Path()).network
+            self._shapes[key] = Shape(len(network), len(network.sources), network.degrees.max(), states, False)
+        return self._shapes[key]
+
+    def _for_method(self, method: str, spec: Spec, home: str, made: list[str]) -> tuple[Spec, str]:
+        """The experiment as a file in the folder `home` states it, and the stamp of its job."""
+        own = copy.deepcopy({key: value for key, value in spec.items() if key not in IGNORED[method]})
+        if method == "exact" and "states" in spec["solver"]:
+            own["solver"] = {"states": spec["solver"]["states"]}
+        stamp = hashlib.sha256(method_digest(method).encode())
+        for part, key in file_keys(own):
+            path = part[key]
+            if os.path.dirname(path) not in made:
+                stamp.update(hashlib.sha256(read_bytes(Path(path), 2**40)).digest())
+            # A path that moves with the checkout is written relative, so that moving it changes nothing.
+            inside = os.path.dirname(path) in made or Path(path).resolve().is_relative_to(Path.cwd().resolve())
+            part[key] = (
+                os.path.relpath(os.path.realpath(path), os.path.realpath(home)) if inside else os.path.realpath(path)
+            )
+        return own, stamp.hexdigest()[:16]
+
+
+def _run_name(experiment: str, method: str, values: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        return value.removeprefix(f"{Path.cwd()}/") if isinstance(value, str) else json.dumps(value)
+
+    return f"{slug(experiment)}/" + slug(
+        "+".join([method, *(f"{key.split('.')[-1]}={text(value)}" for key, value in values.items())])
+    )
