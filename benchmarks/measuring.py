@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference"
+
 
 def best_times(*tasks: Callable[[], Any], repeats: int = 3) -> list[float]:
     """The tasks take turns, so that a slow spell of the machine hits them all."""

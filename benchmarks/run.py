@@ -5,6 +5,7 @@ import warnings
 
 import calibration
 import node_update
+import references
 import whole_runs
 
 import mpbp
@@ -18,6 +19,7 @@ BENCHMARKS = {
     "threads": whole_runs.two_threads,
     "growth": whole_runs.growth,
     "large": whole_runs.large_graph,
+    "references": references.against_the_authors,
     "estimates": calibration.error_estimates,
     "error_bars": calibration.error_bars,
 }

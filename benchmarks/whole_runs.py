@@ -2,19 +2,18 @@
 
 import tracemalloc
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from measuring import best_times, command_cost, report
+from measuring import REFERENCE, best_times, command_cost, report
 
 import mpbp
 from mpbp.trains import kernel, twin
 
 UNIFORM = {"uniform": [-1, 1]}
 ISING = {"kind": "ising", "beta": 0.5, "h": 0.1, "m0": 0.7}
-AUTHORS_TREE = Path(__file__).resolve().parents[2] / "shared/reference/tree_100_edges.csv"
+AUTHORS_TREE = REFERENCE / "tree_100_edges.csv"
 # The authors' instance if it lies beside the checkout; otherwise one like it.
 GRAPH = (
     {"file": AUTHORS_TREE}

@@ -111,7 +111,7 @@ figures:
     study: &convergence
       kind: convergence
       experiment:
-        graph: {kind: star, nodes: 12, couplings: {uniform: [-1, 1]}}
+        graph: {kind: preferential_tree, nodes: 12, couplings: {uniform: [-1, 1]}}
         model: {kind: ising, beta: 0.5, h: 0.1, m0: 0.7}
         horizon: 10
       bonds: [3, 4, 6, 8, 11, 15, 20, 30]

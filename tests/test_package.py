@@ -53,3 +53,8 @@ def test_the_configuration_model_reports_what_it_erases():
     assert len(network.sources) // 2 + sum(network.facts.values()) == 15
     assert sum(network.facts.values()) > 0
     assert (network.sources != network.targets).all()
+
+
+def test_the_example_in_the_docs_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", (CHECKOUT / "docs/api.md").read_text(), re.DOTALL)[1], {})
+    assert "final_mean" in capsys.readouterr().out

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from mpbp.arrays import Floats
-from mpbp.bases.states import StateSpace
 from mpbp.experiment.discretise import discretise
 from mpbp.experiment.problem import Problem
 from mpbp.experiment.spec import Spec
@@ -28,14 +27,22 @@ def _problem(experiment: Spec, **keys: Any) -> Problem:
     return Problem.build(experiment | {"autocovariance": "none"} | keys, Path())
 
 
-def _timed(problem: Problem, space: StateSpace, bond: int, basis: FieldBasis) -> tuple[Floats, int, float]:
-    """The means, the largest size of a field's basis, and the seconds on one thread."""
-    started = time.perf_counter()
-    propagation = Propagation(problem, space, Workers(), Checkpoints())
-    propagation.use(basis)
-    means = propagation.read(propagation.run(Rounding(bond))[0])[0]["mean"]
+def _on_a_star(experiment: Spec, **graph: Any) -> Problem:
+    """A hub needs a large basis, and leaves need no bond: a star shows the one without the other."""
+    return _problem(experiment, graph=experiment["graph"] | {"kind": "star"} | graph)
+
+
+def _timed(problem: Problem, bond: int, basis: FieldBasis) -> tuple[Floats, int, float]:
+    """The means, the largest size of a field's basis, and the seconds on one thread, at the best of two tries."""
+    space, seconds = discretise(problem).space, np.inf
+    for _ in range(2):
+        started = time.perf_counter()
+        propagation = Propagation(problem, space, Workers(), Checkpoints())
+        propagation.use(basis)
+        means = propagation.read(propagation.run(Rounding(bond))[0])[0]["mean"]
+        seconds = min(seconds, time.perf_counter() - started)
     size = 2 * basis.fourier[0] + 1 if basis.fourier else max(site.chain.width for site in propagation.sites)
-    return means, size, time.perf_counter() - started
+    return means, size, seconds
 
 
 def _fourier(modes: int) -> FieldBasis:
@@ -44,20 +51,17 @@ def _fourier(modes: int) -> FieldBasis:
 
 def convergence(study: Spec) -> list[Spec]:
     """The error against enumeration, over the bond and over the size of each basis."""
-    problem = _problem(study["experiment"])
-    space, bonds, modes = discretise(problem).space, study["bonds"], study["modes"]
-    exact = Run(problem, Workers()).exact().means["mean"].to_numpy()
-    cases = [
-        ("bond", bond, basis) for basis in (FieldBasis(1e-14), *map(_fourier, {modes[1], modes[-2]})) for bond in bonds
-    ]
-    cases += [
-        ("basis", bonds[-1], basis) for basis in [*map(_fourier, modes), *map(FieldBasis, np.logspace(-1, -10, 19))]
-    ]
+    bonds, modes = study["bonds"], study["modes"]
+    problems = {"bond": _problem(study["experiment"]), "basis": _on_a_star(study["experiment"])}
+    exact = {varied: Run(problem, Workers()).exact().means["mean"] for varied, problem in problems.items()}
+    fixed = [FieldBasis(1e-14), *map(_fourier, sorted({modes[1], modes[-2]}))]
+    growing = [*map(_fourier, modes), *map(FieldBasis, np.logspace(-1, -10, 10))]
+    cases = [("bond", bond, basis) for basis in fixed for bond in bonds]
     rows = []
-    for varied, bond, basis in cases:
-        means, size, seconds = _timed(problem, space, bond, basis)
+    for varied, bond, basis in cases + [("basis", bonds[-1], basis) for basis in growing]:
+        means, size, seconds = _timed(problems[varied], bond, basis)
         row = {"varied": varied, "basis": "fourier" if basis.fourier else "adapted", "bond": bond, "size": size}
-        rows.append(row | {"error": np.abs(means.ravel() - exact).max(), "seconds": seconds})
+        rows.append(row | {"error": np.abs(means.ravel() - exact[varied]).max(), "seconds": seconds})
     return rows
 
 
@@ -85,17 +89,13 @@ def speed(study: Spec) -> list[Spec]:
 def scaling(study: Spec) -> list[Spec]:
     """The time on one thread as the edges, the horizon, the bond and the basis grow, one at a time."""
     base, bond = study["experiment"], study["bonds"][len(study["bonds"]) // 2]
-    hub = base | {"graph": base["graph"] | {"kind": "star", "nodes": 25}}
     cases = [("edges", _problem(base, graph=base["graph"] | {"nodes": n}), bond, 1e-6) for n in study["nodes"]]
     cases += [("horizon", _problem(base, horizon=horizon), bond, 1e-6) for horizon in study["horizons"]]
     cases += [("bond", _problem(base), other, 1e-6) for other in study["bonds"]]
-    cases += [("basis size", _problem(hub), bond, tolerance) for tolerance in np.logspace(-2, -13, 6)]
+    cases += [("basis size", _on_a_star(base, nodes=25), bond, tolerance) for tolerance in np.logspace(-2, -13, 6)]
     rows = []
     for varied, problem, bond, tolerance in cases:
-        space = discretise(problem).space
-        _, size, seconds = min(
-            (_timed(problem, space, bond, FieldBasis(tolerance)) for _ in range(2)), key=lambda run: run[2]
-        )
+        _, size, seconds = _timed(problem, bond, FieldBasis(tolerance))
         sizes = {
             "edges": len(problem.network.sources) // 2,
             "horizon": problem.horizon,

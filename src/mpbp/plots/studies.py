@@ -27,7 +27,7 @@ def _by_bond(canvas: Canvas, panel: Axes, table: pd.DataFrame, x: str) -> None:
     for ((basis, size), rows), marker in zip(groups, "os^v"):
         series = "adapted" if basis == "adapted" else f"Fourier, {size // 2} modes"
         colour = canvas.style["solver" if basis == "adapted" else "sampler"]
-        canvas.draw(panel, series, rows[x], rows.error, fmt=f"{marker}-", color=colour)
+        canvas.draw(panel, series, rows[x], rows.error, fmt=marker + "-" * (x != "seconds"), color=colour)
     panel.set(ylabel=ERROR, yscale="log")
     panel.legend()
 
@@ -36,15 +36,17 @@ def _by_size(canvas: Canvas, panel: Axes, table: pd.DataFrame, x: str) -> None:
     for basis, rows in table[table.varied == "basis"].groupby("basis"):
         rows = rows.drop_duplicates("size", keep="last")
         colour = canvas.style["solver" if basis == "adapted" else "sampler"]
-        canvas.draw(panel, basis.replace("f", "F"), rows[x], rows.error, fmt="o-", color=colour)
+        canvas.draw(panel, basis.replace("f", "F"), rows[x], rows.error, fmt="o" + "-" * (x != "seconds"), color=colour)
     panel.set(xscale="log", yscale="log")
     panel.legend()
 
 
+def _bond_and_size(canvas: Canvas) -> list[Axes]:
+    return canvas.panels("ab", ["As the bond grows, on a tree", "As the basis grows, on a star"], sharey=True)
+
+
 def convergence(canvas: Canvas, table: pd.DataFrame) -> None:
-    bond, size = canvas.panels(
-        "ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True
-    )
+    bond, size = _bond_and_size(canvas)
     _by_bond(canvas, bond, table, "bond")
     _by_size(canvas, size, table, "size")
     bond.set(xlabel="bond")
@@ -54,9 +56,7 @@ def convergence(canvas: Canvas, table: pd.DataFrame) -> None:
 
 
 def convergence_time(canvas: Canvas, table: pd.DataFrame) -> None:
-    bond, size = canvas.panels(
-        "ab", ["As the bond grows", f"As the basis grows, at bond {table.bond.max()}"], sharey=True
-    )
+    bond, size = _bond_and_size(canvas)
     _by_bond(canvas, bond, table, "seconds")
     _by_size(canvas, size, table, "seconds")
     for panel in (bond, size):
