@@ -29,13 +29,11 @@ $(STAMP): pyproject.toml $(PINNED)
 	@$(BIN)/python -m mpbp.pipeline.build --mark && $(BIN)/python -m compileall -q src
 	@touch $@
 
+# The linters call other programs of the environment by name.
 lint: install
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
-	PATH="$$PWD/$(BIN):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	. $(BIN)/activate && ruff check . && ruff format --check . && mypy
+	. $(BIN)/activate && cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
+	. $(BIN)/activate && snakefmt --check Snakefile workflow && snakemake --lint
 
 benchmark: install
 	$(BIN)/python benchmarks/run.py
