@@ -33,6 +33,9 @@ def tidy(axes: Sequence[Axis], name: str, values: Floats, errors: Floats | None 
 
 def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> dict[str, pd.DataFrame]:
     values, errors, graph = dict(estimates.values), dict(estimates.errors), problem.graph
+    for reading in problem.evidence.observations:
+        if reading.is_point:  # known exactly, while the basis only interpolates it
+            values["mean"][reading.node, reading.t] = reading.model.observable(np.array(reading.value))
     labels = np.fromiter(graph.labels, object) if isinstance(graph, Network) else None
     nodes: list[Axis] = [] if labels is None else [{"node": labels}]
     times = np.arange(problem.horizon + 1)
