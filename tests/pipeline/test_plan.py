@@ -1,12 +1,11 @@
 """What reruns. A job reruns if its request or stamp changes, or a job that it reads from reruns."""
 
 import json
-import shutil
 
 import pytest
 from helpers import CHECKOUT
 
-from mpbp import InputError, sources
+from mpbp import InputError
 from mpbp.pipeline.config import load_config, variants
 from mpbp.pipeline.job import slug
 from mpbp.pipeline.plan import Plan
@@ -61,28 +60,6 @@ def test_one_key_switches_the_basis(paper):
     changed = rerun(paper, plan(basis="fourier"))
     assert {"tree/solve", "regular/solve+bond=10"} <= changed
     assert not changed & {*paper.jobs["sample"], *paper.jobs["graph"]}
-
-
-@pytest.mark.parametrize(
-    ("file", "kinds"),
-    [
-        ("trains/_combine.pyx", {"solve"}),
-        ("solvers/node.py", {"solve"}),
-        ("solvers/glauber.h", {"sample"}),
-        ("models/ising.py", {"solve", "sample"}),
-        ("plots/canvas.py", set()),
-    ],
-)
-def test_editing_the_source_reruns_what_uses_it(paper, tmp_path, monkeypatch, file, kinds):
-    copy = shutil.copytree(
-        sources.PACKAGE, tmp_path / "mpbp", ignore=shutil.ignore_patterns("*.so", "*.c", "__pycache__")
-    )
-    (copy / file).write_text((copy / file).read_text() + "\n")
-    monkeypatch.setattr(sources, "PACKAGE", copy)
-    monkeypatch.setattr("mpbp.pipeline.experiments.method_digest", sources.method_digest.__wrapped__)
-    changed = rerun(paper, plan())
-    assert {kind for kind in ("graph", "solve", "sample") if f"tree/{kind}" in changed} == kinds
-    assert "figures/figure3" in changed
 
 
 def test_the_quick_config_has_its_own_folder(paper):

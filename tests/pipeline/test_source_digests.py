@@ -1,0 +1,31 @@
+"""Editing the package reruns the jobs that use the edited file, and no others."""
+
+import shutil
+
+import pytest
+from test_plan import plan, rerun
+
+from mpbp import sources
+
+
+@pytest.mark.parametrize(
+    ("file", "kinds"),
+    [
+        ("trains/_combine.pyx", {"solve"}),
+        ("solvers/node.py", {"solve"}),
+        ("solvers/glauber.h", {"sample"}),
+        ("models/ising.py", {"solve", "sample"}),
+        ("plots/canvas.py", set()),
+    ],
+)
+def test_editing_the_source_reruns_what_uses_it(tmp_path, monkeypatch, file, kinds):
+    paper = plan()
+    copy = shutil.copytree(
+        sources.PACKAGE, tmp_path / "mpbp", ignore=shutil.ignore_patterns("*.so", "*.c", "__pycache__")
+    )
+    (copy / file).write_text((copy / file).read_text() + "\n")
+    monkeypatch.setattr(sources, "PACKAGE", copy)
+    monkeypatch.setattr("mpbp.pipeline.experiments.method_digest", sources.method_digest.__wrapped__)
+    changed = rerun(paper, plan())
+    assert {kind for kind in ("graph", "solve", "sample") if f"tree/{kind}" in changed} == kinds
+    assert "figures/figure3" in changed
