@@ -9,24 +9,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
-import pandas as pd
 
 from mpbp.arrays import Floats
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
 from mpbp.experiment import limits
-from mpbp.experiment.evidence import Evidence, Reweight, read_observations
+from mpbp.experiment.evidence import Evidence, Reweight
+from mpbp.experiment.graph_input import load_network
 from mpbp.experiment.parameters import Parameters, model_class, with_defaults
+from mpbp.experiment.python_input import separated
+from mpbp.experiment.readings import read_observations
 from mpbp.experiment.spec import Spec, is_infinite, named_files, resolve
 from mpbp.files.text import read_bytes
 from mpbp.graphs.ensembles import Ensemble
-from mpbp.graphs.generators import generate
 from mpbp.graphs.laws import stratified
 from mpbp.graphs.network import Network
-from mpbp.graphs.readers import from_networkx, read_graph
-from mpbp.models.base import Model, declared
+from mpbp.models.base import Model
 from mpbp.models.local import LocalLaw, guarded
 
 
@@ -43,18 +42,7 @@ class Problem:
     @classmethod
     def build(cls, given: Any, base: Path, reweight: Reweight | None = None) -> Problem:
         """From Python, the graph may be networkx's, model.kind a class, and the observations a DataFrame."""
-        given = dict(given) if isinstance(given, dict) else given
-        graph, kind = None, None
-        if isinstance(given, dict):
-            if isinstance(given.get("graph"), nx.Graph):
-                graph = given["graph"]
-                given["graph"] = {"networkx": {"nodes": len(graph), "edges": graph.number_of_edges()}}
-            if isinstance(given.get("model"), dict) and isinstance(given["model"].get("kind"), type):
-                kind = given["model"]["kind"]
-                given["model"] = given["model"] | {"kind": kind.__name__}
-            if isinstance(given.get("observations"), pd.DataFrame):
-                given["observations"] = given["observations"].to_dict("records")
-            given = _labels_as_text(given)
+        given, graph, kind = separated(given)
         spec = resolve(given, graph is not None)
         model = model_class({"kind": kind} if kind else spec["model"], base)
         spec["model"] = with_defaults(model, spec["model"])
@@ -65,7 +53,7 @@ class Problem:
             parameters = Parameters.from_spec(model, spec["model"], None, spec["seed"])
             return cls(spec, base, Ensemble.from_spec(spec["graph"]), parameters, evidence)
 
-        network = _network(spec, base, graph, model)
+        network = load_network(spec, base, graph, model)
         problem = cls(spec, base, network, Parameters.from_spec(model, spec["model"], network, spec["seed"]), evidence)
         if source := spec.get("observations"):
             source = base / source if isinstance(source, str) else source
@@ -132,35 +120,3 @@ class Problem:
     def fingerprint(self, *more: str) -> str:
         """The same for the same experiment on the same files."""
         return hashlib.sha256(json.dumps([self.spec, self.file_digests, more], sort_keys=True).encode()).hexdigest()
-
-
-def _labels_as_text(given: Spec) -> Spec:
-    """Labels can be any Python object, tuples included; an experiment names them by their text."""
-    if isinstance(given.get("observations"), list):
-        given["observations"] = [
-            entry | {"node": str(entry["node"])} if isinstance(entry, dict) and "node" in entry else entry
-            for entry in given["observations"]
-        ]
-    if isinstance(given.get("model"), dict):
-        lists = {name: list(map(str, value)) for name, value in given["model"].items() if isinstance(value, list | set)}
-        given["model"] = given["model"] | lists
-    return given
-
-
-def _network(spec: Spec, base: Path, graph: nx.Graph | None, model: type[Model]) -> Network:
-    keys, name = spec["graph"], "graph"
-    if graph is not None:
-        network = from_networkx(graph, declared(model))
-    elif "file" in keys:
-        name, node_file = str(base / keys["file"]), base / keys["node_file"] if "node_file" in keys else None
-        network = read_graph(
-            base / keys["file"], keys.get("directed"), node_file, declared(model), keys.get("encoding")
-        )
-    else:
-        limits.check_size(keys["nodes"], limits.generated_edges(keys))
-        network = generate(keys, spec["seed"])
-    limits.check_network(network, name)
-    built_in = model.__module__.startswith("mpbp.models.")
-    if not network.weighted and ((built_in and model._uses_couplings) or "edges" in spec["model"].values()):
-        raise InputError(f"{name}: the edges have no J (or weight), which this model needs")
-    return network

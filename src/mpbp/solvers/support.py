@@ -7,8 +7,9 @@ import numpy as np
 from mpbp.arrays import Floats, Mask
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
-from mpbp.experiment.evidence import Observation, projected_likelihood
+from mpbp.experiment.evidence import projected_likelihood
 from mpbp.experiment.problem import Problem
+from mpbp.experiment.readings import Observation
 from mpbp.models.local import LocalLaw
 
 

@@ -1,0 +1,51 @@
+# Laws of couplings, and graphs. docs/graphs.md explains the keys.
+law:
+  type: [number, object]
+  minimum: -1.0e+6
+  maximum: 1.0e+6
+  default: 1.0
+  minProperties: 1
+  maxProperties: 1
+  additionalProperties: false
+  properties:
+    uniform: {type: array, minItems: 2, maxItems: 2, items: &bounded {type: number, minimum: -1.0e+6, maximum: 1.0e+6}}
+    gaussian: {type: array, minItems: 2, maxItems: 2, prefixItems: [*bounded, {type: number, minimum: 0, maximum: 1.0e+6}]}
+    plus_minus:
+      <<: *bounded
+      type: [number, array]
+      minItems: 2
+      maxItems: 2
+      prefixItems: [*bounded, {type: number, minimum: 0, maximum: 1}]
+# The keys of each kind of graph. Those without a default are required, unless they are listed as optional.
+optional: [directed, node_file, encoding]
+file:
+  file: {type: string}
+  directed: {type: boolean}
+  node_file: {type: string}
+  encoding: {type: string}
+generated:
+  preferential_tree: &sized
+    nodes: {type: integer, minimum: 2, maximum: 1000000}
+  random_tree: *sized
+  star: *sized
+  path: *sized
+  random_regular:
+    <<: *sized
+    degree: &degree {type: integer, minimum: 0, maximum: 5000}
+  erdos_renyi:
+    <<: *sized
+    mean_degree: &mean_degree {type: number, minimum: 0, maximum: 1000}
+  configuration:
+    <<: *sized
+    exponent: {type: number, minimum: -10, maximum: 10}
+    min_degree: {type: integer, minimum: 1, maximum: 5000, default: 1}
+    max_degree: {type: integer, minimum: 1, maximum: 5000, default: 15}
+infinite:
+  infinite_regular: {degree: *degree}
+  infinite_poisson: {mean_degree: *mean_degree}
+  infinite:
+    degrees:
+      type: object
+      minProperties: 1
+      propertyNames: {pattern: "^([0-9]{1,3}|[0-4][0-9]{3}|5000)$"}
+      additionalProperties: {type: number, minimum: 0, maximum: 1}
