@@ -31,7 +31,7 @@ $(STAMP): pyproject.toml $(PINNED)
 
 # The linters call other programs of the environment by name.
 lint: install
-	. $(BIN)/activate && ruff check . && ruff format --check . && mypy
+	. $(BIN)/activate && ruff check . && ruff format --check . && mypy && lint-imports --no-cache
 	. $(BIN)/activate && cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
 	. $(BIN)/activate && snakefmt --check Snakefile workflow && snakemake --lint
 

@@ -17,6 +17,7 @@ dependencies:
   - jsonschema>=4.21
   - threadpoolctl>=3.5
   - psutil>=5.9
+  - tqdm>=4.66
   - snakemake>=9.8
   - snakemake-executor-plugin-slurm>=1.4
   - cython>=3.0.11

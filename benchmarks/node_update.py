@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -10,16 +11,17 @@ import baseline
 import numpy as np
 from measuring import best_times, report
 
+from mpbp.accuracy.resolution import Resolution
 from mpbp.arrays import Floats
-from mpbp.experiment.discretise import discretise
+from mpbp.bases.chain import TimedChain
+from mpbp.checkpoints import Checkpoints
 from mpbp.experiment.problem import Problem
 from mpbp.models.local import FieldBasis
 from mpbp.parallel import Workers
-from mpbp.solvers.beliefs import Belief
-from mpbp.solvers.checkpoint import Checkpoints
-from mpbp.solvers.finite import Propagation
-from mpbp.solvers.node import Norms, Site, update_node
-from mpbp.solvers.precision import Precision
+from mpbp.propagation import Driver, FiniteSolver
+from mpbp.propagation.beliefs import Belief
+from mpbp.propagation.node import Norms, update_node
+from mpbp.run import Run
 from mpbp.trains import kernel, twin
 from mpbp.trains.train import Norm, Rounding, Train
 
@@ -33,16 +35,19 @@ class Node:
         graph = {"kind": "random_regular", "nodes": 12, "degree": DEGREE, "couplings": {"uniform": [-1, 1]}}
         model = {"kind": "ising", "beta": 0.3, "m0": 0.6, "rho": 0.3}
         problem = Problem.build({"graph": graph, "model": model, "horizon": 10}, Path())
-        propagation = Propagation(problem, discretise(problem).space, Workers(2), Checkpoints())
-        propagation.use(FieldBasis(1e-6))
-        messages = propagation.run(Rounding(bond))[0].messages
-        self.incoming = [messages[arc] for arc in propagation.schedule.arcs[0]]
-        self.law, self.site = propagation.laws[0], propagation.sites[0]
+        self.settings, space = problem.solver, Run(problem, Workers()).grid.space
+        solver = FiniteSolver(
+            problem.dynamics, problem.evidence, space, range(0), Driver(self.settings, Workers(2), Checkpoints())
+        )
+        solver.use(FieldBasis(1e-6))
+        messages = solver.run(Rounding(bond), None, 0).state.messages
+        self.incoming = [messages[arc] for arc in solver.schedule.arcs[0]]
+        self.laws, self.site = solver.laws[0], solver.sites[0]
 
     def update(self, bond: int, tolerance: float | None = None) -> list[Train]:
         """With the building of the basis, as in population dynamics."""
-        basis = FieldBasis(tolerance) if tolerance else Precision.first({"bond": bond, "basis": "adapted"}).basis
-        site = Site(self.site.space, self.law.chain(basis), self.site.factors, self.site.allowed, self.site.neighbours)
+        basis = FieldBasis(tolerance) if tolerance else Resolution.first(replace(self.settings, bond=bond)).basis
+        site = replace(self.site, chain=TimedChain.of(self.laws.map(lambda law: law.chain(basis)), 11))
         messages = update_node(Norms(site, 11), self.incoming, range(DEGREE), Rounding(bond), 0).messages
         return [messages[k] for k in range(DEGREE)]
 
@@ -57,7 +62,7 @@ class KroneckerBatch(twin.Batch):
         mix, unmix = (np.eye(2) if matrix is None else matrix for matrix in (norm.mix, norm.unmix))
         cores = []
         for a, b, weights in zip(first.cores(), second.cores(), norm.weights):
-            joined = np.einsum("lxar,abc,xc,yx->lycrxb", a, tensor[0], weights, mix, optimize=True)
+            joined = np.einsum("lxar,abc,xc,yx->lycrxb", a, tensor[0, 0], weights, mix, optimize=True)
             core = np.tensordot(joined, b, ((4, 5), (1, 2))).transpose(0, 4, 1, 2, 3, 5)
             cores.append(core.reshape(len(a) * len(b), *weights.shape, -1))
         inverse = np.divide(1, norm.weights, out=np.zeros_like(norm.weights), where=norm.weights != 0)
@@ -76,7 +81,7 @@ def against_the_paper() -> None:
         return mock.patch.object(kernel, "Batch", batch)(lambda: node.update(bond))
 
     started = time.perf_counter()
-    printed = baseline.update(node.law.field_law, node.law.initial, node.incoming, MODES, BOND)
+    printed = baseline.update(node.laws[0].field_law, node.laws[0].initial, node.incoming, MODES, BOND)
     paper, to_beat = time.perf_counter() - started, error(printed)
     bond = next(bond for bond in range(1, BOND + 1) if error(node.update(bond)) <= to_beat)
     ours = using(KroneckerBatch, BOND), using(twin.Batch, BOND), partial(node.update, BOND), partial(node.update, bond)

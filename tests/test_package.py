@@ -7,7 +7,6 @@ from packaging.requirements import Requirement
 
 import mpbp
 from mpbp.graphs.generators import generate
-from mpbp.sources import UNUSED_BY, source_files
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -32,11 +31,6 @@ def test_the_public_surface():
     assert mpbp.__version__ == PROJECT["version"]
     assert [getattr(mpbp, name).__name__ for name in mpbp.__all__] == mpbp.__all__
     assert "-march" not in (CHECKOUT / "pyproject.toml").read_text().replace("# No -march", "")
-
-
-def test_files_left_out_of_a_digest_exist():
-    for start in {start for starts in UNUSED_BY.values() for start in starts}:
-        assert any(name.startswith(start) for name in source_files()), start
 
 
 def test_the_configuration_model_reports_what_it_erases():

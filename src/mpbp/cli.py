@@ -70,7 +70,7 @@ def _check_folder(folder: Path) -> None:
 def _execute(arguments: argparse.Namespace) -> None:
     gc.disable()  # imports make no garbage, and looking for it takes a tenth of the start
     from mpbp.api import started
-    from mpbp.solvers.checkpoint import clear
+    from mpbp.checkpoints import clear
 
     gc.freeze()
     gc.enable()

@@ -1,28 +1,34 @@
-"""Threads whose results do not depend on their number, and a line of progress."""
+"""Threads whose results do not depend on their number, and their progress."""
 
-import heapq
 import os
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+QUIET_SECONDS = 3
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
     """Our matrices are small: threads inside BLAS would only fight ours, and change the last digits."""
-    with threadpool_limits(1):
-        yield
+    return _libraries().limit(limits=1)
 
 
 class Workers:
@@ -30,79 +36,43 @@ class Workers:
 
     def __init__(self, threads: int = 1, progress: bool = False) -> None:
         self.threads, self.progress = threads, progress
-        self._reported = time.monotonic()
+        self._silent_until = time.monotonic() + QUIET_SECONDS
 
-    def run(self, task: Callable[[int], None], after: Sequence[Sequence[int]], label: str) -> None:
-        """Call task(n) for every n, once all the tasks after[n] are done; lower n first."""
-        waiting = [len(earlier) for earlier in after]
-        unlocks: list[list[int]] = [[] for _ in after]
-        for number, earlier in enumerate(after):
-            for other in earlier:
-                unlocks[other].append(number)
-        ready = [number for number, count in enumerate(waiting) if not count]
-        errors: dict[int, BaseException] = {}
-        change, finished = threading.Condition(), threading.Event()
-        done = 0
+    def stream(
+        self, task: Callable[[int], T], count: int, label: str, after: Sequence[Sequence[int]] = (), ahead: int = 0
+    ) -> Iterator[T]:
+        """task(n) in the order of n, with a few results held at a time. It waits for the earlier tasks after[n]."""
+        futures: dict[int, Future[T]] = {}
 
-        def work() -> None:
-            nonlocal done
-            while True:
-                with change:
-                    change.wait_for(lambda: ready or finished.is_set())
-                    if finished.is_set():
-                        return
-                    number = heapq.heappop(ready)
-                try:
-                    task(number)
-                except BaseException as error:
-                    errors[number] = error
-                with change:
-                    done += 1
-                    for other in unlocks[number]:
-                        waiting[other] -= 1
-                        if not waiting[other]:
-                            heapq.heappush(ready, other)
-                    if errors or done == len(after):
-                        finished.set()
-                    change.notify_all()
+        def run(number: int) -> T:
+            for earlier in after[number] if after else ():
+                if future := futures.get(earlier):
+                    future.result()
+            return task(number)
 
-        threads = [threading.Thread(target=work, daemon=True) for _ in range(min(self.threads, len(after)))]
-        try:
-            for thread in threads:
-                thread.start()
-            while after and not finished.wait(0.25):
-                self._report(label, done, len(after))
-        finally:
-            with change:
-                finished.set()
-                change.notify_all()
-        for thread in threads:
-            thread.join()
-        if errors:
-            raise errors[min(errors)]
-        self._report(label, done, len(after))
+        # With MKL and OpenMP the limit holds for one thread only, so each worker sets its own.
+        pool = ThreadPoolExecutor(self.threads, initializer=single_threaded_blas)
+        with single_threaded_blas():
+            try:
+                for number in self._shown(range(count), label):
+                    for later in range(number + len(futures), min(count, number + (ahead or self.threads + 2))):
+                        futures[later] = pool.submit(run, later)
+                    yield futures[number].result()
+                    del futures[number]
+            finally:
+                pool.shutdown(wait=not futures, cancel_futures=True)
 
-    def map(self, task: Callable[[int], T], count: int, label: str) -> list[T]:
-        results: dict[int, T] = {}
-        self.run(lambda number: results.__setitem__(number, task(number)), [()] * count, label)
-        return [results[number] for number in range(count)]
+    def map(self, task: Callable[[int], T], count: int, label: str, after: Sequence[Sequence[int]] = ()) -> list[T]:
+        return list(self.stream(task, count, label, after, 256 * self.threads))
 
-    def fold(self, task: Callable[[int], T], absorb: Callable[[int, T], None], count: int, label: str) -> None:
-        """Call absorb(n, task(n)) in the order of n, holding only a few results at a time."""
-        results: dict[int, T] = {}
+    def _shown(self, numbers: range, label: str) -> Iterable[int]:
+        if self.progress and sys.stderr.isatty():
+            from tqdm import tqdm
 
-        def step(number: int) -> None:
-            item, absorbing = divmod(number, 2)
-            if absorbing:
-                absorb(item, results.pop(item))
-            else:
-                results[item] = task(item)
-
-        ahead = 2 * (self.threads + 1)
-        after = [[n for n in ((m - 1, m - 2) if m % 2 else (m + 1 - ahead,)) if n >= 0] for m in range(2 * count)]
-        self.run(step, after, label)
-
-    def _report(self, label: str, done: int, total: int) -> None:
-        if self.progress and time.monotonic() - self._reported > (2 if sys.stderr.isatty() else 3):
-            self._reported = time.monotonic()
-            print(f"mpbp: {label}: {done / max(total, 1):.0%}", file=sys.stderr, flush=True)
+            yield from tqdm(numbers, f"mpbp: {label}", leave=False, delay=self._silent_until - time.monotonic())
+            return
+        for number in numbers:  # a log gets whole lines, and few
+            if self.progress and time.monotonic() > self._silent_until:
+                self._silent_until = time.monotonic() + QUIET_SECONDS
+                print(f"mpbp: {label}: {number / len(numbers):.0%}", file=sys.stderr, flush=True)
+            yield number

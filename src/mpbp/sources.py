@@ -1,25 +1,14 @@
 """Digests of the package's own source: what made a result, and whether the extensions are up to date."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 COMPILED = (".pyx", ".pxd", ".pxi", ".h")
-# The files that cannot change the numbers of a method, by the start of their path.
-_SAMPLING = ("solvers/montecarlo", "solvers/moments", "solvers/blocks", "solvers/_glauber", "solvers/glauber")
-_MESSAGES = (
-    *(f"solvers/{name}" for name in ("certify", "checkpoint", "finite", "guide", "infinite", "node", "population")),
-    *(f"solvers/{name}" for name in ("precision", "propagate", "saved", "schedule", "uniform")),
-    *("trains/", "bases/adapted", "bases/fourier"),
-)
-_DOWNSTREAM = ("plots/", "pipeline/", "deviations")
-UNUSED_BY = {
-    "solve": ("solvers/exact", *_SAMPLING, *_DOWNSTREAM),
-    "sample": ("solvers/exact", *_MESSAGES, *_DOWNSTREAM),
-    "exact": (*_SAMPLING, *_MESSAGES, *_DOWNSTREAM),
-}
+HOMES = {"solve": "accuracy", "sample": "sampling", "exact": "enumeration"}
 
 
 def source_files() -> dict[str, Path]:
@@ -33,7 +22,12 @@ def digest(files: Iterable[Path]) -> str:
 
 @cache
 def method_digest(method: str) -> str:
-    return digest(path for name, path in source_files().items() if not name.startswith(UNUSED_BY[method]))
+    """Of the top-level modules, the method's package, and every package that this imports in turn."""
+    used = [HOMES[method]]
+    for package in used:
+        text = "".join(path.read_text("utf-8") for path in (PACKAGE / package).rglob("*.py"))
+        used += set(re.findall(r"from mpbp\.(\w+)", text)) - set(used)
+    return digest(path for name, path in source_files().items() if "/" not in name or name.split("/")[0] in used)
 
 
 def files_digest(*starts: str) -> str:

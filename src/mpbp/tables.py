@@ -8,10 +8,10 @@ import pandas as pd
 
 from mpbp.arrays import Array, Floats
 from mpbp.bases.states import StateSpace
-from mpbp.experiment.evidence import projected_likelihood
-from mpbp.experiment.problem import Problem
+from mpbp.estimates import Estimates
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.experiment.evidence import Evidence, projected_likelihood
 from mpbp.graphs.network import Network
-from mpbp.solvers.estimates import Estimates
 
 DENSITY_POINTS = 101
 Axis = Mapping[str, Array]
@@ -31,14 +31,13 @@ def tidy(axes: Sequence[Axis], name: str, values: Floats, errors: Floats | None 
     return pd.DataFrame(columns).infer_objects()
 
 
-def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> dict[str, pd.DataFrame]:
-    values, errors, graph = dict(estimates.values), dict(estimates.errors), problem.graph
-    for reading in problem.evidence.observations:
-        if reading.is_point:  # known exactly, while the basis only interpolates it
-            values["mean"][reading.node, reading.t] = reading.model.observable(np.array(reading.value))
+def build_tables(
+    dynamics: Dynamics, evidence: Evidence, space: StateSpace, anchors: range, estimates: Estimates
+) -> dict[str, pd.DataFrame]:
+    values, errors, graph = dict(estimates.values), dict(estimates.errors), dynamics.graph
     labels = np.fromiter(graph.labels, object) if isinstance(graph, Network) else None
     nodes: list[Axis] = [] if labels is None else [{"node": labels}]
-    times = np.arange(problem.horizon + 1)
+    times = np.arange(dynamics.horizon + 1)
     t = {"t": times}
     states = space.points[space.atoms]
     states = states.astype(int) if np.array_equal(states, states.round()) else states
@@ -47,8 +46,8 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
         return tidy(axes, column, values[name][part], errors[name][part] if name in errors else None)
 
     tables = {"means": table([*nodes, t], "mean", "mean"), "energy": table([{"t": times[:-1]}], "energy", "energy")}
-    if problem.anchors:
-        tables["autocovariance"] = table([*nodes, t, {"s": np.array(problem.anchors)}], "covariance", "covariance")
+    if anchors:
+        tables["autocovariance"] = table([*nodes, t, {"s": np.array(anchors)}], "covariance", "covariance")
         if "autocorrelation" not in values:
             values["autocorrelation"] = np.abs(values["covariance"][..., -1]).mean(axis=0)
         tables["autocorrelation"] = table([{"lag": times}], "autocorrelation", "autocorrelation", np.s_[::-1])
@@ -62,7 +61,7 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
         final = {"final_mean": np.linspace(-1, 1, len(values["magnetization"]))}
         tables["magnetization"] = table([final], "probability", "magnetization")
     if "pair" in values and labels is not None and not space.span:
-        ends = labels[problem.network.sources.reshape(-1, 2)]
+        ends = labels[dynamics.network.sources.reshape(-1, 2)]
         axes = [{"source": ends[:, 0], "target": ends[:, 1]}, t, {"source_value": states}, {"target_value": states}]
         tables["pairs"] = table(axes, "probability", "pair")
     if space.span:
@@ -71,13 +70,13 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
             x, density, error = edges[:-1] + width / 2, values["histogram"] / width, errors["histogram"] / width
         else:
             x = np.linspace(*space.span, DENSITY_POINTS)
-            density, error = _densities(problem, space, values["marginal"], x), None
+            density, error = _densities(evidence, space, values["marginal"], x), None
             if "marginal" in errors:
-                error = np.abs(_densities(problem, space, errors["marginal"], x))
+                error = np.abs(_densities(evidence, space, errors["marginal"], x))
         if labels is not None:
             # A discrete node has no density, and nor has a node at the time of a certain reading.
-            density[[problem.model_at(node)._is_discrete() for node in range(len(labels))]] = np.nan
-            for reading in problem.evidence.observations:
+            density[[dynamics.model_at(node).has_discrete_state() for node in range(len(labels))]] = np.nan
+            for reading in evidence.observations:
                 density[reading.node, reading.t] += np.nan if reading.is_point else 0
         tables["densities"] = tidy([*nodes, t, {"x": x}], "density", density, error).dropna(
             subset="density", ignore_index=True
@@ -85,13 +84,13 @@ def build_tables(problem: Problem, space: StateSpace, estimates: Estimates) -> d
     return tables
 
 
-def _densities(problem: Problem, space: StateSpace, marginals: Floats, x: Floats) -> Floats:
+def _densities(evidence: Evidence, space: StateSpace, marginals: Floats, x: Floats) -> Floats:
     assert space.interpolate
     smooth, interpolate = ~space.atoms, space.interpolate(x).T
     density = marginals[..., smooth] / space.widths[smooth] @ interpolate
-    for node, by_time in problem.evidence.seen.items():
+    for node, by_time in evidence.seen.items():
         for t, readings in by_time.items():
-            if all(reading.noise and not reading.model._is_discrete() for reading in readings):
+            if all(reading.noise and not reading.model.has_discrete_state() for reading in readings):
                 # The likelihood may be too sharp for the basis: take it out, interpolate, and put it back.
                 weights = (projected_likelihood(readings, space) * space.widths)[smooth]
                 rest = np.divide(marginals[node, t, smooth], weights, out=np.zeros(len(weights)), where=weights != 0)

@@ -12,8 +12,8 @@ from mpbp import sources
     ("file", "kinds"),
     [
         ("trains/_combine.pyx", {"solve"}),
-        ("solvers/node.py", {"solve"}),
-        ("solvers/glauber.h", {"sample"}),
+        ("propagation/node.py", {"solve"}),
+        ("sampling/glauber.h", {"sample"}),
         ("models/ising.py", {"solve", "sample"}),
         ("plots/canvas.py", set()),
     ],

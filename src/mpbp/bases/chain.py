@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from mpbp.arrays import Floats, Ints
 from mpbp.bases.states import StateSpace
+from mpbp.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,52 @@ class Chain:
     def width(self) -> int:
         return max(map(len, self.left_weights))
 
-    def blurred(self) -> Chain:
-        """With its own error added to every probability."""
-        transition = self.transition.copy()
-        transition[0] += self.error
-        return replace(self, transition=transition)
-
     def evaluate(self, states: Ints) -> Floats:
         """The transition [n, x, x'] for configurations states[n, neighbour]."""
         row = np.ones((1, len(states), 1, 1))  # [x, n, 1, c]
         for core, state in zip(self.cores, states.T):
             row = row @ core[:, :, state].transpose(0, 2, 1, 3)
         return (row[:, :, 0] @ self.transition.transpose(1, 0, 2)).transpose(1, 0, 2)
+
+
+@dataclass(frozen=True)
+class TimedChain:
+    """The arrays of a Chain with a first axis for time, of length 1 if all steps are alike."""
+
+    cores: list[Floats]
+    transition: Floats
+    left_weights: list[Floats]
+    right_weights: list[Floats]
+    error: float
+    width: int
+
+    @classmethod
+    def of(cls, chains: Timeline[Chain], times: int) -> TimedChain:
+        """A narrower step is padded with elements of no weight. Times beyond the last step repeat it."""
+        distinct, order = chains.distinct, chains.order[np.minimum(np.arange(times), len(chains.order) - 1)]
+
+        def stacked(arrays: Sequence[Floats], x_first: bool = False) -> Floats:
+            if len(arrays) == 1:
+                return arrays[0][None]
+            result = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)))
+            for part, array in zip(result, arrays):
+                part[tuple(slice(None if x_first and not axis else n) for axis, n in enumerate(array.shape))] = array
+            return result[order]
+
+        return cls(
+            [stacked(cores, True) for cores in zip(*(chain.cores for chain in distinct))],
+            stacked([chain.transition for chain in distinct]),
+            list(map(stacked, zip(*(chain.left_weights for chain in distinct)))),
+            list(map(stacked, zip(*(chain.right_weights for chain in distinct)))),
+            max(chain.error for chain in distinct),
+            max(chain.width for chain in distinct),
+        )
+
+    def blurred(self) -> TimedChain:
+        """With its own error added to every probability."""
+        transition = self.transition.copy()
+        transition[:, 0] += self.error
+        return replace(self, transition=transition)
 
 
 @dataclass(frozen=True)

@@ -92,20 +92,20 @@ class StateSpace:
         )  # fmt: skip
 
     @classmethod
-    def circle(cls, size: int) -> StateSpace:
+    def circle(cls, size: int, low: float = -np.pi, high: float = np.pi) -> StateSpace:
         """Equally spaced angles: the real Fourier basis of `size` elements."""
-        points = 2 * np.pi * (np.arange(size) + 0.5) / size - np.pi
+        points = (high - low) * (np.arange(size) + 0.5) / size + low
         orders = (np.arange(size) + 1) // 2
 
         def harmonics(x: Floats) -> Floats:
-            angle = orders[:, None] * (x - points[0])
+            angle = orders[:, None] * (x - points[0]) * (2 * np.pi / (high - low))
             return np.where((np.arange(size) % 2 == 1)[:, None] | (orders == 0)[:, None], np.cos(angle), np.sin(angle))
 
         norms = np.sqrt(np.mean(harmonics(points) ** 2, axis=1, keepdims=True))
         modes = harmonics(points) / norms
         return cls(
-            points, np.full(size, 2 * np.pi / size), np.full(size, 1 / size), np.zeros(size, bool), modes, orders * 1.0,
-            (-np.pi, np.pi), lambda x: (harmonics(x) / norms).T @ modes / size,
+            points, np.full(size, (high - low) / size), np.full(size, 1 / size), np.zeros(size, bool), modes,
+            orders * 1.0, (low, high), lambda x: (harmonics(x) / norms).T @ modes / size,
         )  # fmt: skip
 
     @classmethod

@@ -8,11 +8,13 @@ import numpy as np
 from mpbp.arrays import Floats
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
-from mpbp.experiment.problem import Problem
-from mpbp.models.base import has_table
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.experiment.evidence import Evidence
+from mpbp.experiment.settings import SolverSettings
+from mpbp.experiment.simulation import free_paths
+from mpbp.models.base import has_table, state_space
 from mpbp.models.custom import check_law
 from mpbp.models.local import LocalLaw, guarded, is_custom
-from mpbp.solvers.trajectories import Simulator
 
 SIZES = (6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48)
 QUADRATURE_TOLERANCE = 1e-5
@@ -28,38 +30,42 @@ class Discretisation:
     error: float = 0.0
 
 
-def discretise(problem: Problem) -> Discretisation:
+def discretise(dynamics: Dynamics, evidence: Evidence, settings: SolverSettings) -> Discretisation:
     """The fewest points that integrate the transition well enough, unless solver.states says how many."""
-    options, model = problem.spec["solver"], problem.parameters.model
+    model = dynamics.model
     if model.interval is None and not is_custom(model):
-        return Discretisation(model._space(0, None))
-    pilot = problem.instance(PILOT_NODES + 2 * int(problem.graph.degrees.max()))
+        return Discretisation(state_space(model))
+    pilot = dynamics.instance(PILOT_NODES + 2 * int(dynamics.graph.degrees.max()))
     span = model.interval
-    target = options["tolerance"] / 10 if "tolerance" in options else QUADRATURE_TOLERANCE
+    target = settings.tolerance / 10 or QUADRATURE_TOLERANCE
     if span and np.isinf(span).any():
-        span = _pilot_span(pilot, target)
+        span = _pilot_span(pilot, evidence, target)
     if is_custom(model):
         _check_custom(pilot, span)
     if span is None:
-        return Discretisation(model._space(0, None))
+        return Discretisation(state_space(model))
 
-    strength = np.bincount(pilot.network.targets, abs(pilot.couplings), len(pilot.network))
-    continuous = [node for node in np.argsort(-strength, kind="stable") if not pilot.model_at(node)._is_discrete()]
+    strength = np.bincount(
+        pilot.network.targets, np.abs([step.couplings for step in pilot.steps.distinct]).max(axis=0), len(pilot.network)
+    )
+    continuous = [
+        node for node in np.argsort(-strength, kind="stable") if not pilot.model_at(node).has_discrete_state()
+    ]
     nodes = continuous[:10] + continuous[10 :: max(1, len(continuous) // 20)]
     fine = _fine_space(span)
-    laws = [pilot.law(node, fine) for node in nodes]
-    tilt, weights = problem.evidence.tilt, _user_integrals(problem, fine)
+    laws = [law for node in nodes for law in pilot.laws(node, fine).distinct]
+    tilt, weights = evidence.tilt, _user_integrals(dynamics, evidence, fine)
     references = [_integrals(law, fine, tilt) for law in laws]
     # An observation reads the density between the points. That has only half the digits of the quadrature.
-    sharp = any(not reading.model._is_discrete() for reading in problem.evidence.observations)
-    for size in [options["states"]] if "states" in options else SIZES:
-        space = model._space(size, span)
+    sharp = any(not reading.model.has_discrete_state() for reading in evidence.observations)
+    for size in [settings.states] if settings.states else SIZES:
+        space = state_space(model, size, span)
         errors = [_error(_integrals(law, space, tilt), reference) for law, reference in zip(laws, references)]
-        errors += list(np.abs(_user_integrals(problem, space) - weights) / np.where(weights > 0, weights, 1))
+        errors += list(np.abs(_user_integrals(dynamics, evidence, space) - weights) / np.where(weights > 0, weights, 1))
         error = float(max(errors, default=0.0))
         error = max(error, np.sqrt(max(error - 1e-14, 0))) if sharp else error
         # Time grows as the cube of the size, so a large basis settles for less unless a tolerance is set.
-        if error <= target * (10 if size >= 16 and "tolerance" not in options else 1):
+        if error <= target * (10 if size >= 16 and not settings.tolerance else 1):
             break
     return Discretisation(space, error)
 
@@ -93,13 +99,13 @@ def _reach(law: LocalLaw) -> tuple[float, float]:
     return low, high
 
 
-def _user_integrals(problem: Problem, space: StateSpace) -> Floats:
+def _user_integrals(dynamics: Dynamics, evidence: Evidence, space: StateSpace) -> Floats:
     """Of the user's reweighting, at every node and time."""
-    if not problem.evidence.reweight:
+    if not evidence.reweight:
         return np.empty(0)
     points, widths = space.points[~space.atoms], space.widths[~space.atoms]
-    cases = itertools.product(problem.network.labels, range(problem.horizon + 1))
-    return np.array([problem.evidence.user_weights(label, t, points) @ widths for label, t in cases])
+    cases = itertools.product(dynamics.network.labels, range(dynamics.horizon + 1))
+    return np.array([evidence.user_weights(label, t, points) @ widths for label, t in cases])
 
 
 def _integrals(law: LocalLaw, space: StateSpace, tilt: float) -> Floats:
@@ -129,17 +135,17 @@ def _error(integrals: Floats, reference: Floats) -> float:
     return float(np.abs(integrals[:, inside] / np.maximum(reference[:, inside], 1e-300) - 1).max())
 
 
-def _pilot_span(problem: Problem, target: float) -> tuple[float, float]:
+def _pilot_span(dynamics: Dynamics, evidence: Evidence, target: float) -> tuple[float, float]:
     """Where an unbounded state has all but `target` of its weight, from a short sample of the free dynamics."""
     with np.errstate(over="ignore", invalid="ignore"):
-        paths = Simulator(problem).free_paths(
-            np.random.default_rng([problem.seed, 3]), max(200, 10**5 // len(problem.network))
+        paths = free_paths(
+            dynamics, np.random.default_rng([dynamics.seed, 3]), max(200, 10**5 // len(dynamics.network))
         )
         mean, deviation = paths.mean(axis=2), paths.std(axis=2)
         reach = np.sqrt(2 * np.log(1 / target)) * deviation
-        shifted = mean + 1.5 * problem.evidence.tilt * deviation**2
+        shifted = mean + 1.5 * evidence.tilt * deviation**2
     ends = [np.minimum(mean, shifted) - reach, np.maximum(mean, shifted) + reach]
-    for reading in problem.evidence.observations:
+    for reading in evidence.observations:
         ends.append(reading.value + 0.8 * np.array([-1, 1]) * reach[:, reading.node].max())
     everything = np.concatenate([end.ravel() for end in ends])
     if not np.isfinite(everything).all():
@@ -147,15 +153,11 @@ def _pilot_span(problem: Problem, target: float) -> tuple[float, float]:
     return float(everything.min()), float(everything.max())
 
 
-def _check_custom(problem: Problem, span: tuple[float, float] | None) -> None:
-    model = problem.parameters.model
-    space = _fine_space(span) if span else model._space(0, None)
-    checked = set()
-    for node in range(len(problem.network)):
-        law = problem.law(node, space)
-        if (key := (tuple(vars(law.model.p).items()), law.couplings.tobytes())) in checked:
-            continue
-        checked.add(key)
+def _check_custom(dynamics: Dynamics, span: tuple[float, float] | None) -> None:
+    model = dynamics.model
+    space = _fine_space(span) if span else state_space(model)
+    laws = {law.key: law for node in range(len(dynamics.network)) for law in dynamics.laws(node, space).distinct}
+    for law in laws.values():
         if span:
             with guarded(law.model):
                 initial = law.model.initial(space.points) * space.widths

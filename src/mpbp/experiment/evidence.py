@@ -41,6 +41,13 @@ class Evidence:
             seen.setdefault(observation.node, {}).setdefault(observation.t, []).append(observation)
         return seen
 
+    def pin(self, means: Floats) -> Floats:
+        """means[node, t], exact at a certain reading of a continuous state, which the basis only interpolates."""
+        for reading in self.observations:
+            if reading.is_point:
+                means[reading.node, reading.t] = reading.model.observable(np.array(reading.value))
+        return means
+
     def user_weights(self, label: Hashable, t: int, x: Array) -> Floats:
         assert self.reweight is not None
         weights = np.broadcast_to(np.asarray(self.reweight(label, t, x), dtype=float), x.shape)
@@ -70,11 +77,11 @@ def projected_likelihood(readings: list[Observation], space: StateSpace) -> Floa
     For a continuous state it is projected on the basis, so it may be as narrow as a delta function. The result
     can be negative at some points; the integrals that it enters are right.
     """
-    if readings[0].model._is_discrete():
+    if readings[0].model.has_discrete_state():
         return np.prod([reading.likelihood(space.points) for reading in readings], axis=0)
     assert space.span and space.interpolate
     sharpest = min(readings, key=lambda reading: reading.noise)
-    period = sharpest.model._period
+    period = sharpest.model.state_period
     if sharpest.is_point:
         x, weights = np.array([sharpest.value]), np.ones(1)
     else:

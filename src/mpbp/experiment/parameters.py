@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from mpbp.errors import InputError
 from mpbp.experiment.spec import Spec, checked_law, unknown
 from mpbp.graphs.laws import is_law, quantile
 from mpbp.graphs.network import Network
-from mpbp.models import BUILT_IN, Mixed
+from mpbp.models import BUILT_IN
 from mpbp.models.base import Model, Parameter, declared
 from mpbp.models.custom import check_definition, load_model
+from mpbp.timeline import Timeline
 
 
 def model_class(spec: Spec, base: Path) -> type[Model]:
@@ -91,7 +93,8 @@ class Parameters:
             generator = np.random.default_rng([seed, 2])
             parameters = parameters.drawn(lambda: generator.random(len(network)))
             parameters._take_columns(network)
-        parameters._check_mixed()
+        for end in (0.0, 1 - 1e-16):
+            model(degree=0, **parameters.drawn(partial(np.full, 1, end), True).values).check_parameters()
         return parameters
 
     def _take_columns(self, network: Network) -> None:
@@ -112,19 +115,17 @@ class Parameters:
                 if rule.flag and not np.isin(value, (0, 1)).all():
                     raise InputError(f"model.{name}: each node's value must be 0 or 1")
 
-    def _check_mixed(self) -> None:
-        if self.model is Mixed:
-            extremes = self.drawn(lambda: np.array([0.0, 1 - 1e-16])).values
-            m0 = np.abs(extremes["m0"]).max() if "m0" in self.laws else np.abs(extremes["m0"])
-            if np.any(m0 * extremes["soft"] > 1 / 3):
-                raise InputError("model.m0: a soft spin needs |m0| <= 1/3, or its initial density is negative")
-
-    def drawn(self, uniforms: Callable[[], Floats]) -> Parameters:
+    def drawn(self, uniforms: Callable[[], Floats], all_flags: bool = False) -> Parameters:
         """With every law replaced by its quantiles at `uniforms()`, one for each node."""
         values = dict(self.values)
         for name, law in self.laws.items():
-            values[name] = (uniforms() < law["share"]) * 1.0 if "share" in law else quantile(law, uniforms())
+            values[name] = (
+                ((uniforms() < law["share"]) | all_flags) * 1.0 if "share" in law else quantile(law, uniforms())
+            )
         return replace(self, values=values, laws={})
+
+    def over(self, steps: int) -> Timeline[Parameters]:
+        return Timeline([self], np.zeros(steps, np.intp))
 
     def at(self, nodes: int | Ints, degree: int | Ints) -> Model:
         """The model of one node; or of many, with arrays shaped like `nodes` for the values that differ."""

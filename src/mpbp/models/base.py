@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mpbp.arrays import Array, Floats
-from mpbp.bases.chain import Chain
 from mpbp.bases.states import StateSpace
 
 
@@ -62,33 +61,49 @@ class Model:
         """The function of the state that the means, the covariances, the energy and the tilt refer to."""
         return x
 
-    # The rest serves the built-in models.
+    # The rest is optional, and is all that the built-in models use besides.
 
-    _state_names: ClassVar[dict[str, float]] = {}
-    _uses_couplings: ClassVar[bool] = True
-    _period: ClassVar[float | None] = None
+    # Words that observations may use for states, in capitals.
+    state_names: ClassVar[dict[str, float]] = {}
+    # The two ends of `interval` are the same state, this far apart.
+    state_period: ClassVar[float | None] = None
+    # The transition is linear in exp(-field), and no field is negative. It then needs no basis.
+    product_form: ClassVar[bool] = False
+    # A step that can happen at some field can happen at the least or the greatest. This exposes impossible evidence.
+    monotone_in_field: ClassVar[bool] = False
+    needs_edge_values: ClassVar[bool] = True
     # Exact samplers, (generator, shape) and (generator, old, field). Without them, the densities above are sampled.
-    _draw_initial: Callable[..., Array] | None = None
-    _draw: Callable[..., Array] | None = None
+    draw_initial: Callable[..., Array] | None = None
+    draw_next: Callable[..., Array] | None = None
 
-    @classmethod
-    def _space(cls, size: int, span: tuple[float, float] | None) -> StateSpace:
-        states = None if cls.states is None else np.array(cls.states, dtype=float)
-        if span is not None:
-            return StateSpace.interval(*span, size, states)
-        assert states is not None
-        return StateSpace.discrete(states)
-
-    def _is_discrete(self) -> bool:
+    def has_discrete_state(self) -> bool:
+        """With both `states` and `interval`, which of the two this node takes."""
         return self.interval is None
 
-    def _coupling(self, weights: Array) -> Array:
-        """The coupling that an edge of this weight has in the field."""
-        return weights
+    def edge_coupling(self, values: Array) -> Array:
+        """The coupling that an edge of this value has in the field."""
+        return values
 
-    def _exact_chain(self, space: StateSpace, couplings: Floats) -> Chain | None:
-        """A chain that needs no basis for the field, if the model has one."""
-        return None
+    def check_parameters(self) -> None:
+        """Raise InputError for values that are within their bounds and do not go together."""
+
+    _state_names = property(lambda self: self.state_names)
+    _period = property(lambda self: self.state_period)
+    _uses_couplings = True
+
+    def _is_discrete(self) -> bool:
+        return self.has_discrete_state()
+
+
+def state_space(model: type[Model], size: int = 0, span: tuple[float, float] | None = None) -> StateSpace:
+    """The model's states; a continuous one on `size` points over `span`."""
+    states = None if model.states is None else np.array(model.states, dtype=float)
+    if span is None:
+        assert states is not None
+        return StateSpace.discrete(states)
+    if model.state_period:
+        return StateSpace.circle(size, *span)
+    return StateSpace.interval(*span, size, states) if span == model.interval else StateSpace.line(*span, size)
 
 
 def has_table(model: type[Model]) -> bool:

@@ -50,12 +50,14 @@ def load_model(path: Path, name: str | None) -> type[Model]:
 
 def check_definition(model: type[Model]) -> None:
     name = f"model {model.__name__}"
-    if (model.states is None) == (model.interval is None):
+    mixed = model.states is not None and model.has_discrete_state is not Model.has_discrete_state
+    if (model.states is None) == (model.interval is None) and not mixed:
         raise InputError(f"{name}: set exactly one of `states` and `interval`")
     with blame(name, ""):
         values = np.array(model.states if model.interval is None else model.interval, dtype=float)
         reserved = set(declared(model)) & set(RESERVED)
-    if values.ndim != 1 or not np.isfinite(values).all() or not 2 <= len(set(values)) == len(values) <= 64:
+    finite = np.isfinite(values).all() or (model.interval and model.draw_initial and model.draw_next)
+    if values.ndim != 1 or not finite or not 2 <= len(set(values)) == len(values) <= 64:
         raise InputError(f"{name}: `states` or `interval` must hold from 2 to 64 distinct finite numbers")
     if model.interval is not None and (len(values) != 2 or values[0] > values[1] or has_table(model)):
         raise InputError(f"{name}: `interval` must be (low, high), and goes with `transition`, not `table`")

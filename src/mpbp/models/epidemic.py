@@ -4,22 +4,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpbp.arrays import Array, Floats
-from mpbp.bases.chain import Chain
-from mpbp.bases.states import StateSpace
+from mpbp.arrays import Array
+from mpbp.bases.product import CERTAIN
 from mpbp.errors import InputError
 from mpbp.models.base import Model, Parameter
-
-# exp(-CERTAIN) is exactly 0.
-CERTAIN = 800.0
 
 
 class SIS(Model):
     """The field is minus the log of the chance that no neighbour transmits."""
 
     states: ClassVar[tuple[int, ...]] = (0, 1)
-    _state_names = {"S": 0, "I": 1}
-    _uses_couplings = False
+    state_names = {"S": 0, "I": 1}
+    product_form = monotone_in_field = True
+    needs_edge_values = _uses_couplings = False
     parameters = {
         "transmission": Parameter(None, 0, 1, on_edges=True),
         "recovery": Parameter(None, 0, 1),
@@ -42,33 +39,17 @@ class SIS(Model):
     def observable(self, x: Array) -> Array:
         return (x == 1) * 1.0
 
-    def _coupling(self, weights: Array) -> Array:
-        chance = weights if isinstance(self.p.transmission, str) else self.p.transmission * np.ones_like(weights)
+    def edge_coupling(self, values: Array) -> Array:
+        chance = values if isinstance(self.p.transmission, str) else self.p.transmission * np.ones_like(values)
         if np.any((chance < 0) | (chance > 1)):
             wrong = chance[(chance < 0) | (chance > 1)].flat[0]
             raise InputError(f"model.transmission: an edge has the value {wrong}, which is not a probability")
         return np.where(chance < 1, -np.log1p(-np.where(chance < 1, chance, 0)), CERTAIN)
 
-    def _exact_chain(self, space: StateSpace, couplings: Floats) -> Chain:
-        """The basis is (1, somebody transmits). No entry is a difference, so rare infections keep their digits."""
-        q, infected = len(space), self.observable(space.points)
-        cores = np.zeros((len(couplings), 1, 2, q, 2))
-        cores[:, 0, 0, :, 0] = 1
-        cores[:, 0, 0, :, 1] = -np.expm1(-np.outer(couplings, infected))
-        cores[:, 0, 1, :, 1] = np.exp(-np.outer(couplings, infected))
-        spared, hit = self.transition(space.points, space.points[:, None], np.array([0, CERTAIN])[:, None, None])
-        sizes = np.maximum(-np.expm1(-np.cumsum(couplings) / 2), 1e-30)
-        return Chain(
-            [cores[0, :, :1], *cores[1:]],
-            np.array([spared, hit - spared]),
-            [np.ones(1), *(np.array([1, 0.5]) for _ in sizes)],
-            [np.ones(1), *(np.array([1, size]) for size in sizes)],
-        )
-
 
 class SIRS(SIS):
     states = (0, 1, 2)
-    _state_names = {"S": 0, "I": 1, "R": 2}
+    state_names = {"S": 0, "I": 1, "R": 2}
     parameters = {**SIS.parameters, "waning": Parameter(None, 0, 1)}
 
     def _course(self, new: Array, old: Array) -> Array:

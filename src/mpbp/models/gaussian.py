@@ -3,7 +3,6 @@
 import numpy as np
 
 from mpbp.arrays import Array
-from mpbp.bases.states import StateSpace
 from mpbp.models.base import Model, Parameter
 
 
@@ -28,13 +27,8 @@ class Gaussian(Model):
     def transition(self, new: Array, old: Array, field: Array) -> Array:
         return _normal(new, self.p.memory * old + self.p.h + field, self.p.noise)
 
-    @classmethod
-    def _space(cls, size: int, span: tuple[float, float] | None) -> StateSpace:
-        assert span is not None
-        return StateSpace.line(*span, size)
-
-    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return self.p.m0 + self.p.s0 * generator.standard_normal(shape)
 
-    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+    def draw_next(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
         return self.p.memory * old + self.p.h + field + self.p.noise * generator.standard_normal(old.shape)

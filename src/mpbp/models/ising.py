@@ -8,6 +8,7 @@ from mpbp.models.base import Model, Parameter
 
 class Ising(Model):
     states = (-1, 1)
+    monotone_in_field = True
     parameters = {
         "beta": Parameter(None, 0, 1e6),
         "h": Parameter(0.0, -1e6, 1e6),

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import i0e
 
 from mpbp.arrays import Array
-from mpbp.bases.states import StateSpace
 from mpbp.models.base import Model, Parameter
 
 
@@ -14,7 +13,7 @@ def _wrapped(angle: Array) -> Array:
 
 class Kuramoto(Model):
     interval = (-np.pi, np.pi)
-    _period = 2 * np.pi
+    state_period = 2 * np.pi
     parameters = {
         "noise": Parameter(None, 0.05, 10),
         "omega": Parameter(0.0, -1e3, 1e3),
@@ -36,12 +35,8 @@ class Kuramoto(Model):
     def observable(self, x: Array) -> Array:
         return np.cos(x)
 
-    @classmethod
-    def _space(cls, size: int, span: tuple[float, float] | None) -> StateSpace:
-        return StateSpace.circle(size)
-
-    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return generator.vonmises(0.0, self.p.concentration, shape)
 
-    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+    def draw_next(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
         return _wrapped(old + self.p.omega + field + self.p.noise * generator.standard_normal(old.shape))

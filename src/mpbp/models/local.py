@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from mpbp.arrays import Floats, Ints, Mask
 from mpbp.bases.adapted import adapted_chain
 from mpbp.bases.chain import Chain, FieldLaw, table_chain
 from mpbp.bases.fourier import fourier_chain
+from mpbp.bases.product import product_chain
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
 from mpbp.models.base import Model, has_table
@@ -45,6 +47,11 @@ class LocalLaw:
     model: Model
     space: StateSpace
     couplings: Floats
+
+    @property
+    def key(self) -> Hashable:
+        """The same for the same law."""
+        return tuple(vars(self.model.p).values()), self.couplings.tobytes()
 
     @cached_property
     def custom(self) -> bool:
@@ -122,7 +129,7 @@ class LocalLaw:
         terms = self.couplings[:, None, None] * self.signal  # [z, x, s]
         low = np.where(neighbours[:, None], terms, np.inf).min(axis=(1, 2)).sum()
         high = np.where(neighbours[:, None], terms, -np.inf).max(axis=(1, 2)).sum()
-        if self.custom and high > low:
+        if high > low and not self.model.monotone_in_field:
             return np.ones((q, q), bool)  # nothing is known of it between the two ends
         return np.broadcast_to((self.raw_transition(np.array([low, high])) > 0).any(axis=0), (q, q))
 
@@ -135,8 +142,8 @@ class LocalLaw:
             return table_chain(
                 self.space, np.moveaxis(self.table, 0, -2).reshape(-1, q, q), len(self.couplings), basis.tolerance
             )
-        if chain := self.model._exact_chain(self.space, self.couplings):
-            return chain
+        if self.model.product_form:
+            return product_chain(self.field_law)
         if basis.fourier and self.couplings.any():
             return fourier_chain(self.field_law, *basis.fourier, basis.tolerance)
         return adapted_chain(self.field_law, basis.tolerance)

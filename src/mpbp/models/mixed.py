@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpbp.arrays import Array
+from mpbp.errors import InputError
 from mpbp.models.base import Model, Parameter
 from mpbp.models.ising import Ising
 from mpbp.models.soft_spin import SoftSpin
@@ -27,13 +28,17 @@ class Mixed(Model):
     def _own_part(self, x: Array, hard: Array, soft: Array) -> Array:
         return np.where(abs(x) == 1, (1 - self.p.soft) * hard, self.p.soft * soft)
 
-    def _is_discrete(self) -> bool:
+    def check_parameters(self) -> None:
+        if np.any(abs(self.p.m0) * self.p.soft > 1 / 3):
+            raise InputError("model.m0: a soft spin needs |m0| <= 1/3, or its initial density is negative")
+
+    def has_discrete_state(self) -> bool:
         return not self.p.soft
 
-    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         up = generator.random(shape) < self.hard.initial(np.ones(1))
-        return np.where(self.p.soft, self.soft._draw_initial(generator, shape), 2.0 * up - 1)
+        return np.where(self.p.soft, self.soft.draw_initial(generator, shape), 2.0 * up - 1)
 
-    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+    def draw_next(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
         up = generator.random(old.shape) < self.hard.transition(np.ones(1), old, field)
-        return np.where(self.p.soft, self.soft._draw(generator, old, field), 2.0 * up - 1)
+        return np.where(self.p.soft, self.soft.draw_next(generator, old, field), 2.0 * up - 1)

@@ -19,11 +19,11 @@ class SoftSpin(Model):
         size = np.maximum(abs(pull), 1e-300)
         return np.exp(pull * new - size) * (size / -np.expm1(-2 * size))
 
-    def _draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         slope, u = 3 * self.p.m0, generator.random(shape)
         return (4 * u - 2 + slope) / (1 + np.sqrt((1 - slope) ** 2 + 4 * slope * u))
 
-    def _draw(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
+    def draw_next(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
         pull = self.p.beta * (self.p.h + field)
         size = np.maximum(abs(pull), 1e-100)
         return np.where(pull < 0, -1, 1) * (1 + np.log1p(generator.random(old.shape) * np.expm1(-2 * size)) / size)

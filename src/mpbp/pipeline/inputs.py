@@ -8,11 +8,11 @@ import pandas as pd
 
 from mpbp.errors import InputError
 from mpbp.experiment.problem import Problem
+from mpbp.experiment.simulation import free_paths
 from mpbp.experiment.spec import Spec
 from mpbp.files.atomic import atomic_folder
 from mpbp.graphs.generators import generate
 from mpbp.results import FORMAT_VERSION, write_table
-from mpbp.solvers.trajectories import Simulator
 
 
 def _write(folder: Path, tables: dict[str, pd.DataFrame], facts: Spec) -> None:
@@ -31,17 +31,17 @@ def write_graph(request: Spec, folder: Path) -> None:
 
 def write_truth(request: Spec, folder: Path) -> None:
     """Each test reads another node without error. Fewer tests are the first of more."""
-    problem = Problem.build(request["experiment"], Path())
-    network, simulator, generator = problem.network, Simulator(problem), np.random.default_rng([problem.seed, 7])
-    if request["tests"] > len(network) or request.get("from_time", 0) > problem.horizon:
+    dynamics = Problem.build(request["experiment"], Path()).dynamics
+    network, generator = dynamics.network, np.random.default_rng([dynamics.seed, 7])
+    if request["tests"] > len(network) or request.get("from_time", 0) > dynamics.horizon:
         raise InputError("hidden_truth: it needs at most one test for each node, at times up to the horizon")
-    path = simulator.free_paths(generator, 1)[..., 0]  # [t, node]
+    path = free_paths(dynamics, generator, 1)[..., 0]  # [t, node]
     labels, times = np.fromiter(network.labels, object), np.arange(len(path))
     nodes = generator.permutation(len(network))[: request["tests"]]
     when = generator.integers(request.get("from_time", 0), len(path), len(network))[: len(nodes)]
     truth = {"node": np.repeat(labels, len(path)), "t": np.tile(times, len(labels)), "value": path.T.ravel()}
     tables = {
-        "truth": pd.DataFrame(truth | {"observable": simulator.model.observable(path.T.ravel())}),
+        "truth": pd.DataFrame(truth | {"observable": dynamics.model_at(0).observable(path.T.ravel())}),
         "observations": pd.DataFrame({"node": labels[nodes], "t": when, "value": path[when, nodes]}),
     }
     _write(folder, tables, request)

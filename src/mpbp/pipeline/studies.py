@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from mpbp.arrays import Floats
-from mpbp.experiment.discretise import discretise
+from mpbp.bases.fourier import default_period, default_smoothing
+from mpbp.checkpoints import Checkpoints
 from mpbp.experiment.problem import Problem
 from mpbp.experiment.spec import Spec
 from mpbp.files.atomic import atomic_file
 from mpbp.models.local import FieldBasis
 from mpbp.parallel import Workers, single_threaded_blas
+from mpbp.propagation import Driver, FiniteSolver
 from mpbp.run import Run
-from mpbp.solvers.checkpoint import Checkpoints
-from mpbp.solvers.finite import Propagation
-from mpbp.solvers.precision import Precision
 from mpbp.trains.train import Rounding
 
 
@@ -34,19 +32,22 @@ def _on_a_star(experiment: Spec, **graph: Any) -> Problem:
 
 def _timed(problem: Problem, bond: int, basis: FieldBasis) -> tuple[Floats, int, float]:
     """The means, the largest size of a field's basis, and the seconds on one thread, at the best of two tries."""
-    space, seconds = discretise(problem).space, np.inf
+    space, seconds = Run(problem, Workers()).grid.space, np.inf
     for _ in range(2):
         started = time.perf_counter()
-        propagation = Propagation(problem, space, Workers(), Checkpoints())
-        propagation.use(basis)
-        means = propagation.read(propagation.run(Rounding(bond))[0])[0]["mean"]
+        solver = FiniteSolver(
+            problem.dynamics, problem.evidence, space, problem.anchors, Driver(problem.solver, Workers(), Checkpoints())
+        )
+        solver.use(basis)
+        means = solver.run(Rounding(bond), None, 0).values["mean"]
         seconds = min(seconds, time.perf_counter() - started)
-    size = 2 * basis.fourier[0] + 1 if basis.fourier else max(site.chain.width for site in propagation.sites)
+    size = 2 * basis.fourier[0] + 1 if basis.fourier else max(site.chain.width for site in solver.sites)
     return means, size, seconds
 
 
 def _fourier(modes: int) -> FieldBasis:
-    return replace(Precision.first({"bond": 15, "basis": "fourier", "modes": modes}).basis, tolerance=1e-12)
+    smoothing = default_smoothing(modes)
+    return FieldBasis(1e-12, (modes, smoothing, default_period(smoothing)))
 
 
 def convergence(study: Spec) -> list[Spec]:
@@ -98,7 +99,7 @@ def scaling(study: Spec) -> list[Spec]:
         _, size, seconds = _timed(problem, bond, FieldBasis(tolerance))
         sizes = {
             "edges": len(problem.network.sources) // 2,
-            "horizon": problem.horizon,
+            "horizon": problem.dynamics.horizon,
             "bond": bond,
             "basis size": size,
         }

@@ -9,7 +9,7 @@ import matplotlib.style
 import pandas as pd
 
 from mpbp.errors import InputError
-from mpbp.plots import beyond, finite, infinite, schematics, studies
+from mpbp.plots import densities, finite, inference, infinite, schematics, studies
 from mpbp.plots.canvas import STYLE, Canvas
 from mpbp.plots.runs import Runs
 
@@ -20,8 +20,8 @@ PLOTS: dict[str, Callable[[Canvas, Sequence[Runs]], None]] = {
     "standard": finite.standard,
     "autocorrelation": infinite.autocorrelation,
     "large_deviations": infinite.large_deviations,
-    "densities": beyond.densities,
-    "inference": beyond.inference,
+    "densities": densities.densities,
+    "inference": inference.inference,
 }
 STUDY_PLOTS: dict[str, Callable[[Canvas, pd.DataFrame], None]] = {
     "convergence": studies.convergence,

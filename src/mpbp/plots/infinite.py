@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 
 from mpbp.deviations import rate_function, reweighted_histogram
+from mpbp.estimates import FEW_SAMPLES
 from mpbp.plots.canvas import Canvas, count_text, describe
 from mpbp.plots.runs import Runs
 from mpbp.results import Result
@@ -15,7 +16,7 @@ from mpbp.results import Result
 # A point of the autocorrelation is signal if another bond moves it by less than this share.
 AGREEMENT = 0.1
 # Reweighting overrates its own effective size, as it cannot see the tail that it missed.
-FEW_SAMPLES = 1000
+WITHIN_REACH = 10 * FEW_SAMPLES
 
 
 def _graph_name(result: Result) -> str:
@@ -121,7 +122,7 @@ def large_deviations(canvas: Canvas, experiments: Sequence[Runs]) -> None:
         sampled = experiments[1].results("sample")[-1]
         nodes, samples = sampled.summary["nodes"], sampled.summary["samples"]
         series, style = f"Monte Carlo, {nodes} nodes", {"fmt": "o", "mfc": "none", "color": canvas.style["sampler"]}
-        reach = reweighted_histogram(sampled, table.tilt).query(f"effective_sample_size >= {FEW_SAMPLES}")
+        reach = reweighted_histogram(sampled, table.tilt).query(f"effective_sample_size >= {WITHIN_REACH}")
         canvas.draw(final, series, reach.tilt, reach.final_mean, markersize=6, **style)
         canvas.draw(free_energy, series, reach.tilt, reach.free_energy, markersize=6, **style)
         # The peak's height is the finite-size prefactor, which the rate leaves out.

@@ -1,6 +1,8 @@
 from mpbp.arrays import Floats, Ints
 from mpbp.trains.train import Norm, Train
 
+def probe_count(bond: int) -> int: ...
+
 class Combiner:
     flops: float
 

@@ -47,17 +47,18 @@ cdef class Batch:
         raise ValueError("a train does not fit the tensor or the norm")
 
     def combine(self, first, second, tensor, norm, uint64_t seed):
-        cdef size count, other, layers
+        cdef size count, other, layers, moments
         if self.count == self.capacity or self.done or self.bond < 1:
             raise ValueError("the batch is full")
         cdef Step* step = self.steps + self.count
         tensor = np.ascontiguousarray(tensor)
-        layers, step.wa, step.wb, step.wc = tensor.shape
+        moments, layers, step.wa, step.wb, step.wc = tensor.shape
         step.times, step.q, count = norm.weights.shape
-        if count != step.wc or layers not in (1, step.q):
+        if count != step.wc or layers not in (1, step.q) or moments not in (1, step.times):
             raise ValueError("the tensor does not fit the norm")
         step.g, step.weights = <double*>address(tensor, True, &count), <double*>address(norm.weights, True, &count)
         step.g_stride = 0 if layers == 1 else step.wa * step.wb * step.wc
+        step.g_time_stride = 0 if moments == 1 else layers * step.wa * step.wb * step.wc
         step.mix = NULL
         if norm.mix is not None:
             step.mix, step.unmix = <double*>address(norm.mix, True, &count), <double*>address(norm.unmix, True, &other)
@@ -74,7 +75,7 @@ cdef class Batch:
         cdef int n, status = 0
         with nogil:
             for n in range(0 if self.done else self.count):
-                status = combiner.combine(self.steps + n, self.trains + 3 * n)
+                status = combine(&combiner.work, self.steps + n, self.trains + 3 * n)
                 if status:
                     break
                 self.discarded = max(self.discarded, self.trains[3 * n].discarded)

@@ -90,3 +90,7 @@ class Rounding:
 
     bond: int
     threshold: float = 0.0
+
+    def coarser(self) -> Rounding:
+        """The second bond, whose answer is compared with this one's."""
+        return Rounding(max(1, self.bond * 3 // 5), 10 * self.threshold)

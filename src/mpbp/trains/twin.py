@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpbp.arrays import Floats
+from mpbp.trains._combine import probe_count
 from mpbp.trains.train import Norm, Rounding, Train
 
 
@@ -17,13 +18,13 @@ def uniforms(seed: int, count: int) -> Floats:
 def combine(
     first: Train, second: Train, tensor: Floats, norm: Norm, rounding: Rounding, seed: int
 ) -> tuple[Train, float]:
-    """C_t[x, c] = sum over a, b of tensor[x, a, b, c] A_t[x, a] kron B_t[x, b], rounded; and the weight discarded.
+    """C_t[x, c] = sum over a, b of tensor[t, x, a, b, c] A_t[x, a] kron B_t[x, b], rounded; and the weight discarded.
 
     The Kronecker product is never formed. Random product vectors probe its future at each cut, the past is
     projected on what they see, and SVDs cut the small train that is left.
     """
-    times, q, probes = len(first), first.states, rounding.bond + rounding.bond // 10 + 4
-    _, wa, wb, wc = tensor.shape
+    times, q, probes = len(first), first.states, probe_count(rounding.bond)
+    wa, wb, wc = tensor.shape[2:]
     mix, unmix = (np.eye(q) if m is None else m for m in (norm.mix, norm.unmix))
     log_scale = first.log_scale + second.log_scale
 
@@ -34,10 +35,10 @@ def combine(
         return array / (size or 1)
 
     joined, others = [], []
-    for a, b, weights in zip(first.cores(), second.cores(), norm.weights):
+    for t, (a, b, weights) in enumerate(zip(first.cores(), second.cores(), norm.weights)):
         la, ra = a.shape[0], a.shape[3]
         # A[x, (ra, la), a] G[x, a, (b, c)], weighed, as [x, c, ra, (la, b)]
-        ag = a.transpose(1, 3, 0, 2).reshape(q, ra * la, wa) @ tensor.reshape(-1, wa, wb * wc)
+        ag = a.transpose(1, 3, 0, 2).reshape(q, ra * la, wa) @ tensor[t % len(tensor)].reshape(-1, wa, wb * wc)
         joined.append((ag.reshape(q, -1, wc) * weights[:, None]).transpose(0, 2, 1).reshape(q, wc, ra, la * wb))
         others.append(b.transpose(1, 0, 2, 3).reshape(q, b.shape[0], -1))  # [x, lb, (b, rb)]
 

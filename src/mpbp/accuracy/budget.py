@@ -1,0 +1,38 @@
+"""The parts of the estimated error."""
+
+from dataclasses import dataclass
+
+from mpbp.bases.states import MODE_DECAY
+
+# The evidence below tracks the true error within a small factor; benchmarks/calibration.py measures the coverage.
+SAFETY = 4.0
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The parts of the estimated error of a mean."""
+
+    rounding: float
+    field_basis: float
+    state_basis: float = 0.0
+    iteration: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.rounding + self.field_basis + self.state_basis + self.iteration + 1e-14
+
+
+def basis_error(chain_error: float) -> float:
+    """From the error of a chain, which is measured in the rounding norm, to that of a mean."""
+    return 1.5 * chain_error / MODE_DECAY
+
+
+def iteration_error(residuals: list[float] | None) -> float:
+    """The sum of the changes still to come, if they go on falling as they did."""
+    if residuals is None:
+        return 0.0
+    if len(residuals) < 2:
+        return 10 * residuals[0] if residuals else 2.0
+    recent = residuals[-4:]
+    rate = min((recent[-1] / (recent[0] or 1)) ** (1 / (len(recent) - 1)), 0.98)
+    return 2 * recent[-1] / (1 - rate)

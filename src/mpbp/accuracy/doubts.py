@@ -1,0 +1,53 @@
+"""The warnings of a solution. Each says what to do next."""
+
+from dataclasses import asdict
+from typing import Any
+
+from mpbp.accuracy.budget import ErrorBudget
+from mpbp.accuracy.resolution import Resolution
+from mpbp.estimates import Estimates
+
+# At a fixed bond, an estimated error above this gets a warning.
+LARGE_ERROR = 0.01
+REMEDIES = {
+    "rounding": "the bond is too small; raise solver.bond",
+    "field_basis": "the basis of the field does not resolve the transition",
+    "state_basis": "the basis of the state is too small; raise solver.states",
+    "iteration": "the iteration has not settled; raise solver.max_sweeps",
+}
+
+
+def _unconverged(details: dict[str, Any], budget: ErrorBudget) -> str:
+    residual = "unknown" if details["residual"] is None else f"{details['residual']:.1e}"
+    if "equilibrated" in details:
+        return f"the population has not equilibrated (drift {residual}); raise solver.burn_in or solver.max_sweeps"
+    if details["residual"] is not None and details["residual"] < budget.rounding:
+        return f"not converged: the residual {residual} is at the rounding error; raise solver.bond, not the sweeps"
+    return f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps or damping"
+
+
+def voice_doubts(estimates: Estimates, budget: ErrorBudget, resolution: Resolution, discrete: bool) -> None:
+    details, say, tolerance = estimates.details, estimates.warnings.append, resolution.settings.tolerance
+    if not estimates.converged:
+        say(_unconverged(details, budget))
+    parts = asdict(budget)
+    largest = max(parts, key=parts.__getitem__)
+    verdict = f"the estimated error of the means is {budget.total:.1e}: {REMEDIES[largest]}"
+    if largest == "field_basis" and resolution.basis.fourier:
+        verdict += "; raise solver.modes"
+    if tolerance:
+        details["tolerance_met"] = bool(budget.total <= tolerance)
+        if not details["tolerance_met"]:
+            estimates.converged = False
+            say(f"the tolerance {tolerance:g} was not met under the cap of bond {resolution.rounding.bond}; {verdict}")
+        if "mean" in estimates.errors and (noise := estimates.errors["mean"].max()) > tolerance:
+            say(f"the standard error {noise:.1e} is above the tolerance; raise solver.population or solver.sweeps")
+    elif not budget.total <= LARGE_ERROR:
+        say(verdict)
+
+    if discrete:
+        tables = [estimates.values[name] for name in ("marginal", "pair") if name in estimates.values]
+        lowest = details["lowest_probability"] = min(float(table.min(initial=1)) for table in tables)
+        if not lowest >= -budget.total:
+            say(f"a probability is {lowest:.1e}, negative beyond the estimated error; raise solver.bond")
+            estimates.error_estimate = -lowest

@@ -1,0 +1,97 @@
+"""Which states can occur at all. This finds impossible observations exactly, where rounding could not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpbp.arrays import Floats, Mask
+from mpbp.bases.states import StateSpace
+from mpbp.errors import InputError
+from mpbp.experiment.evidence import Evidence, projected_likelihood
+from mpbp.experiment.readings import Observation
+from mpbp.graphs.network import Network
+from mpbp.models.local import LocalLaw
+from mpbp.timeline import Timeline
+
+Laws = Sequence[Timeline[LocalLaw]]  # by node
+
+
+def own_states(law: LocalLaw, times: int) -> Mask:
+    """[t, x]: the states that the node has at all."""
+    allowed = np.tile(law.space.atoms == law.model.has_discrete_state(), (times, 1))
+    allowed[0] &= law.initial != 0
+    return allowed
+
+
+def allowed_states(network: Network, evidence: Evidence, laws: Laws, factors: Floats) -> Mask:
+    """[node, t, x], given the reweighting factors[node, t, x]."""
+    free = np.array([own_states(law[0], evidence.horizon + 1) for law in laws])
+    allowed = free & (factors != 0)
+    if not evidence.conditions or _narrow(network, laws, allowed):
+        return allowed
+    readings = sorted(evidence.observations, key=lambda reading: reading.t)
+
+    def possible(some: list[Observation]) -> bool:
+        return _narrow(network, laws, _observed(free, some, laws[0][0].space))
+
+    if possible(readings):
+        raise InputError("reweight: it leaves no trajectory with any weight")
+    low, high = 0, len(readings)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if possible(readings[:middle]) else (low, middle)
+    reason = "given the observations before it" if possible([readings[low]]) else "in this model"
+    raise InputError(f"{readings[low].text} is impossible {reason}")
+
+
+def _observed(free: Mask, readings: list[Observation], space: StateSpace) -> Mask:
+    allowed = free.copy()
+    for reading in readings:
+        allowed[reading.node, reading.t] &= projected_likelihood([reading], space) != 0
+    return allowed
+
+
+def _narrow(network: Network, laws: Laws, allowed: Mask) -> bool:
+    """Strike out states that nothing leads to or that lead nowhere, until none is left. False if a node runs out."""
+    if not allowed.any(axis=2).all():
+        return False
+    if laws[0][0].space.span is not None:
+        return True
+    neighbours = [network.sources[arcs] for arcs in network.incoming]
+    waiting = dict.fromkeys(range(len(network)))
+    while waiting:
+        node = next(iter(waiting))
+        del waiting[node]
+        around = allowed[neighbours[node], :-1].swapaxes(0, 1)  # [t, k, s]
+        keys = zip(laws[node].order.tolist(), (states.tobytes() for states in around))
+        steps = Timeline.of(keys, lambda t: laws[node][t].possible(around[t]))  # noqa: B023
+        own = allowed[node].copy()
+        for t in range(len(around)):
+            own[t + 1] &= own[t] @ steps[t]
+        for t in range(len(around) - 1, -1, -1):
+            own[t] &= steps[t] @ own[t + 1]
+        if not own.any(axis=1).all():
+            return False
+        if (own != allowed[node]).any():
+            allowed[node] = own
+            waiting.update(dict.fromkeys(neighbours[node].tolist()))
+    return True
+
+
+def node_factors(network: Network, evidence: Evidence, laws: Laws, values: Floats) -> tuple[Floats, Mask, float]:
+    """factors[node, t, x] with the initial law, the states allowed, and the log of the scale taken out of all."""
+    space, labels = laws[0][0].space, network.labels
+    scaled = [evidence.factors(node, label, space, values) for node, label in enumerate(labels)]
+    factors = np.array([factor for factor, _ in scaled])
+    allowed = allowed_states(network, evidence, laws, factors)
+    factors[:, 0] *= [law[0].initial for law in laws]
+    return factors * allowed, allowed, sum(log_scale for _, log_scale in scaled)
+
+
+def no_weight(evidence: Evidence, doubt: str = "") -> InputError:
+    """For evidence that passed the check above and still has no weight."""
+    texts = [reading.text for reading in evidence.observations]
+    if not texts:
+        return InputError(f"the reweighting leaves no trajectory with any weight{doubt}")
+    listed = "; ".join(texts[:10]) + ("; ..." if len(texts) > 10 else "")
+    return InputError(f"these observations are impossible together{doubt}: {listed}")

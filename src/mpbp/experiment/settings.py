@@ -1,0 +1,30 @@
+"""How to compute, as opposed to what. schema.yaml has the defaults, and docs/experiments.md the meanings."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    basis: str
+    max_sweeps: int
+    damping: float
+    population: int
+    sweeps: int
+    save_messages: bool
+    bond: int = 0
+    tolerance: float = 0.0
+    modes: int = 0
+    smoothing: float | None = None
+    period: float | None = None
+    states: int = 0
+    residual: float = 0.0
+    burn_in: int = 0
+    start: Path | None = None
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    samples: int
+    nodes: int
+    stages: list[int]

@@ -1,0 +1,49 @@
+"""The random nodes of one sweep of a population, and the messages that they are fed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpbp.arrays import Floats, Ints
+from mpbp.experiment.parameters import Parameters
+from mpbp.graphs.ensembles import Ensemble
+from mpbp.graphs.laws import quantile, stratified
+
+REPLICAS = 8
+
+
+def nodes_per_replica(population: int, ensemble: Ensemble) -> int:
+    return max(4, int(np.ceil(population / REPLICAS / max(ensemble.mean_degree, 1))))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Node n takes the messages picks[n], with couplings weights[n]."""
+
+    picks: list[Ints]
+    weights: list[Floats]
+    parameters: Parameters
+    seed: int
+
+
+def draw(ensemble: Ensemble, parameters: Parameters, count: int, offered: Floats, seed: list[int]) -> Draws:
+    """A Latin hypercube: each node's own draws are independent, and each position is stratified over the nodes.
+
+    `offered` are the couplings that the messages on offer were made with. The draws depend on the seed alone, so
+    runs at neighbouring tilts share them.
+    """
+    generator = np.random.default_rng(seed)
+    degrees = ensemble.draw_degrees(generator, count)
+    uniforms = np.zeros((2, count, degrees.max()))
+    for position in range(degrees.max()):
+        filled = degrees > position
+        uniforms[:, filled, position] = [stratified(generator, filled.sum()) for _ in range(2)]
+    picks = (uniforms[0] * len(offered)).astype(np.intp)
+    # With symmetric couplings a message brings its own: the sender has already felt it.
+    weights = offered[picks] if ensemble.symmetric else quantile(ensemble.couplings, uniforms[1])
+    return Draws(
+        [row[:degree] for row, degree in zip(picks, degrees)],
+        [row[:degree] for row, degree in zip(weights, degrees)],
+        parameters.drawn(lambda: stratified(generator, count)),
+        int(generator.integers(2**63)),
+    )

@@ -1,0 +1,161 @@
+"""All iteration: sweeps, residuals, damping, checkpoints and progress. A solver says what one sweep does."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.bases.states import StateSpace
+from mpbp.checkpoints import Checkpoints
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.experiment.evidence import Evidence
+from mpbp.experiment.settings import SolverSettings
+from mpbp.files.archive import Arrays
+from mpbp.models.local import FieldBasis
+from mpbp.parallel import Workers
+from mpbp.propagation.message_files import pack_trains, saved_messages, starting_messages, unpack_trains
+from mpbp.trains import kernel
+from mpbp.trains.train import Norm, Rounding, Train
+
+T = TypeVar("T")
+# Free dynamics up to this horizon is built one time after another; a longer one settles sooner by iteration.
+GROWN_HORIZON = 24
+
+
+@dataclass
+class State:
+    """All that a checkpoint holds. Messages have cores [left, receiver, sender, right]; `arrays` are the solver's."""
+
+    messages: list[Train]
+    arrays: Arrays = field(default_factory=dict)
+    sweeps: int = 0
+    residuals: list[float] = field(default_factory=list)
+
+    @property
+    def discarded(self) -> float:
+        return float(np.max(self.arrays.get("discarded", 0.0)))
+
+
+@dataclass(frozen=True)
+class Stop:
+    """After `limit` sweeps, or `exact_after` of them, or `patience` residuals in a row that are at most `residual`.
+
+    A `residual` of 0 means small beside the rounding error.
+    """
+
+    limit: int
+    exact_after: float = np.inf
+    residual: float = 0.0
+    patience: int = 1
+
+    def is_met(self, state: State) -> bool:
+        target = self.residual or float(np.clip(0.3 * state.discarded, 1e-10, 1e-4))
+        small = len(state.residuals) >= self.patience and max(state.residuals[-self.patience :]) <= target
+        return small or state.sweeps >= self.exact_after
+
+    def gives_up(self, state: State) -> bool:
+        """A residual that hovers at the rounding error is no convergence, but more sweeps will not help."""
+        old, new = state.residuals[:-10], state.residuals[-10:]
+        hovers = len(old) > 2 and 0.9 * min(old) < min(new) < 4 * state.discarded
+        return state.sweeps >= self.limit or (hovers and self.exact_after == np.inf)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`second_opinion` is what a smaller bond says of the error of a mean, and `log_z_doubt` of that of log Z."""
+
+    state: State
+    converged: bool
+    residuals: list[float] | None  # None if the fixed point is reached by construction
+    values: dict[str, Floats]
+    discarded: float
+    chain_error: float
+    details: dict[str, Any]
+    errors: dict[str, Floats] = field(default_factory=dict)
+    disagreement: float = 0.0
+    positive: bool = True
+    second_opinion: float = 0.0
+    log_z_doubt: float = 0.0
+
+    def distance(self, other: Solution) -> float:
+        return float(np.abs(self.values["mean"] - other.values["mean"]).max())
+
+
+def gain(fine_discarded: float, rough_discarded: float) -> float:
+    """The error at one bond over that at a smaller one: it falls about as the discarded weight does."""
+    return min(1.0, (fine_discarded + 1e-15) / (rough_discarded + 1e-15))
+
+
+class Driver:
+    def __init__(self, settings: SolverSettings, workers: Workers, checkpoints: Checkpoints) -> None:
+        self.settings, self.workers, self.checkpoints = settings, workers, checkpoints
+        self._label = ""
+
+    def iterate(self, state: State, sweep: Callable[[State], float | None], stop: Stop, label: str) -> State:
+        """`sweep` advances the state in place, and returns how much that changed the beliefs, if it can tell."""
+        if saved := self.checkpoints.next_stage():
+            own = {name[4:]: array for name, array in saved[1].items() if name.startswith("own_")}
+            state = State(unpack_trains(saved[1]), own, **saved[0])
+        while not stop.is_met(state) and not stop.gives_up(state):
+            self._label = f"{label}, sweep {state.sweeps + 1}"
+            if (change := sweep(state)) is not None:
+                state.residuals.append(change / (1 - self.settings.damping))
+            state.sweeps += 1
+            self.checkpoints.offer(lambda: _packed(state))
+        return state
+
+    def map(self, task: Callable[[int], T], count: int, after: Sequence[Sequence[int]] = ()) -> list[T]:
+        """The tasks of the sweep in progress."""
+        return self.workers.map(task, count, self._label, after)
+
+    def damped(self, new: Train, old: Train, norm: Norm, rounding: Rounding, seed: int) -> Train:
+        """(1 - damping) new + damping old, rounded."""
+        mixture = new.scaled(np.log1p(-self.settings.damping)) + old.scaled(np.log(self.settings.damping))
+        one, identity = Train.product(np.ones((len(new), new.states, 1))), np.eye(new.width)[None, None, :, None]
+        return kernel.combine(mixture, one, identity, norm, rounding, seed)[0]
+
+
+def _packed(state: State) -> tuple[dict[str, Any], Arrays]:
+    own = {f"own_{name}": array for name, array in state.arrays.items()}
+    return {"sweeps": state.sweeps, "residuals": state.residuals}, pack_trains(state.messages) | own
+
+
+def largest_change(before: Iterable[Floats], after: Iterable[Floats]) -> float:
+    return max(float(np.abs(old - new).max()) for old, new in zip(before, after))
+
+
+class Solver(ABC):
+    """Belief propagation on one kind of graph. `anchors` are the times s of the autocovariance."""
+
+    def __init__(
+        self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, anchors: range, driver: Driver
+    ) -> None:
+        self.dynamics, self.evidence, self.space, self.anchors, self.driver = dynamics, evidence, space, anchors, driver
+        self.settings, self.times = driver.settings, dynamics.horizon + 1
+        self.start = State(*starting_messages(self.settings.start, dynamics, space)) if self.settings.start else None
+        # Each sweep makes free dynamics exact for one more time.
+        self.is_causal = evidence.is_free and not self.settings.damping
+        self.grows = (
+            self.is_causal and not self.start and self.times <= 1 + min(GROWN_HORIZON, self.settings.max_sweeps)
+        )
+        self.needs_second_bond = True
+
+    @abstractmethod
+    def use(self, basis: FieldBasis) -> None:
+        """Take this basis of the field from now on."""
+
+    @abstractmethod
+    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
+        """Iterate from `start`, until `residual` unless the settings name another."""
+
+    def covariances(self, solution: Solution) -> dict[str, Floats]:
+        """What is too costly to read off any solution but the last."""
+        return {}
+
+    def saved(self, state: State) -> Arrays:
+        return saved_messages(self.dynamics.graph, self.space, state.messages, state.arrays)

@@ -1,0 +1,166 @@
+"""Population dynamics: the paper's Appendix F.
+
+A sweep draws a set of nodes, feeds them messages of the last generation, and takes all that they send as the next
+one, which gives the size-biased degree law by itself. Several small populations run side by side. They share
+nothing, so their spread is an honest standard error, however correlated the sweeps are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.errors import InputError
+from mpbp.graphs.laws import quantile, stratified
+from mpbp.models.local import FieldBasis
+from mpbp.propagation.beliefs import Belief, lone_belief
+from mpbp.propagation.draws import REPLICAS, draw, nodes_per_replica
+from mpbp.propagation.driver import Solution, State, Stop
+from mpbp.propagation.node import Norms, Site, place_seed, update_node
+from mpbp.propagation.tally import distance, statistics, tally
+from mpbp.propagation.typical_node import InfiniteSolver, Record
+from mpbp.trains import kernel
+from mpbp.trains.train import Rounding, Train
+
+# The shadow repeats the draws of replica 0: while burning in, one sweep behind it, and afterwards at a smaller
+# bond. How far the two differ is then the drift that is left, or the rounding error, free of sampling noise.
+SHADOW = REPLICAS
+EQUILIBRATED = 1e-4
+
+
+@dataclass
+class Generation:
+    """Messages, in the order of the coupling that each was made with."""
+
+    messages: list[Train]
+    couplings: Floats
+
+
+def _generations(state: State) -> list[Generation]:
+    ends = np.cumsum(state.arrays["sizes"])
+    return [Generation(state.messages[a:b], state.arrays["couplings"][a:b]) for a, b in zip([0, *ends], ends)]
+
+
+def _holding(state: State, generations: list[Generation]) -> State:
+    state.messages = [message for generation in generations for message in generation.messages]
+    state.arrays["couplings"] = np.concatenate([generation.couplings for generation in generations])
+    state.arrays["sizes"] = np.array([len(generation.messages) for generation in generations])
+    return state
+
+
+class PopulationSolver(InfiniteSolver):
+    def use(self, basis: FieldBasis) -> None:
+        if self.settings.damping:
+            raise InputError("solver.damping: a population cannot be damped; raise solver.burn_in instead")
+        if self.start and "sizes" not in self.start.arrays:
+            raise InputError("solver.start: it holds the one message of a graph without disorder, not a population")
+        self.basis, self.count = basis, nodes_per_replica(self.settings.population, self.ensemble)
+        self.grows, self.needs_second_bond = self.grows and not self.settings.burn_in, False
+
+    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
+        settings, first = self.settings, _generations(start) if start else self._blank_generations()
+        # After n sweeps of free dynamics the first n times are exact; the first measuring sweep adds the last.
+        exact_after = self.dynamics.horizon if self.is_causal else np.inf
+        stop = Stop(settings.max_sweeps, exact_after, settings.residual or residual or EQUILIBRATED, 2)
+        fixed = Stop(settings.burn_in, residual=-1) if settings.burn_in else None
+        state = _holding(State([]), [*first, first[0]])
+        burnt = self.driver.iterate(state, partial(self._burn, rounding), fixed or stop, "burning in")
+        generations = self._lengthened(_generations(burnt), burnt.sweeps)
+        state = _holding(State([]), [*generations[:REPLICAS], generations[0]])
+        state = self.driver.iterate(state, partial(self._measure, rounding), Stop(settings.sweeps), "measuring")
+
+        values, errors, worst = statistics(state.arrays, state.sweeps)
+        state = _holding(State([], sweeps=state.sweeps), _generations(state)[:REPLICAS])
+        details = {
+            "field_basis_size": int(worst["width"]),
+            "discarded_weight": worst["discarded"],
+            "population": len(state.messages),
+            "burn_in": burnt.sweeps,
+            "equilibrated": stop.is_met(burnt),
+        }
+        residuals = None if burnt.sweeps >= exact_after else burnt.residuals
+        gauges = worst["typical_discarded"], worst["typical_chain_error"]
+        solution = Solution(state, stop.is_met(burnt), residuals, values, *gauges, details, errors)
+        return replace(solution, second_opinion=worst["second_bond"])
+
+    def _blank_generations(self) -> list[Generation]:
+        size = self.count * max(1, round(self.ensemble.mean_degree))
+        messages = [self.blank(2 if self.grows else self.times)] * size
+        uniforms = (stratified(np.random.default_rng([self.dynamics.seed, 5, n]), size) for n in range(REPLICAS))
+        return [Generation(messages, quantile(self.ensemble.couplings, np.sort(u))) for u in uniforms]
+
+    def _burn(self, rounding: Rounding, state: State) -> float | None:
+        old = self._lengthened(_generations(state), state.sweeps)
+        shadow = None if self.grows or not state.sweeps else rounding
+        new, records = self._sweep(old, rounding, (0, state.sweeps), shadow)
+        if not shadow:
+            # From here on the shadow has the same ancestry as replica 0, less this first sweep.
+            picks = np.linspace(0, len(old[0].messages) - 1, len(new[0].messages)).round().astype(int)
+            new.append(Generation([old[0].messages[pick] for pick in picks], new[0].couplings))
+        _holding(state, new)
+        return distance(records[0], records[SHADOW]) if shadow else None
+
+    def _measure(self, rounding: Rounding, state: State) -> None:
+        new, records = self._sweep(_generations(state), rounding, (1, state.sweeps), rounding.coarser())
+        tally(_holding(state, new).arrays, records[:REPLICAS], records[SHADOW])
+
+    def _lengthened(self, generations: list[Generation], sweeps: int) -> list[Generation]:
+        if not self.grows or sweeps < 2:
+            return generations
+        factor = self.blank(1).cores()[0]
+        return [Generation([m.extended(factor) for m in g.messages], g.couplings) for g in generations]
+
+    def _sweep(
+        self, old: list[Generation], rounding: Rounding, place: tuple[int, int], shadow: Rounding | None
+    ) -> tuple[list[Generation], list[list[Record]]]:
+        """The next generation of each replica and of the shadow, and the records of their nodes."""
+        parameters, seed = self.dynamics.parameters, self.dynamics.seed
+        draws = [
+            draw(self.ensemble, parameters, self.count, old[replica].couplings, [seed, 6, replica, *place])
+            for replica in range(REPLICAS)
+        ]
+
+        def task(number: int) -> dict[int, tuple[list[Train], Record]]:
+            replica, node = divmod(number, self.count)
+            drawn, done = draws[replica], {}
+            weights, seed = drawn.weights[node], place_seed(drawn.seed, node)
+            site = self.typical_site(drawn.parameters, node, weights, self.basis)
+            lanes = {replica: rounding} | ({SHADOW: shadow} if shadow and replica == 0 else {})
+            for lane, own in lanes.items():
+                incoming = [old[lane].messages[pick] for pick in drawn.picks[node]]
+                done[lane] = self._update(site, incoming, weights, own, seed, place[0] == 1 or len(lanes) == 2)
+            return done
+
+        done = self.driver.map(task, REPLICAS * self.count)
+        new, records = [], []
+        for lane in range(REPLICAS + bool(shadow)):
+            sent, measured = zip(*(lanes[lane] for lanes in done if lane in lanes))
+            records.append(list(measured))
+            messages = [message for of_node in sent for message in of_node]
+            couplings = np.concatenate(draws[lane % REPLICAS].weights)
+            order = np.argsort(couplings, kind="stable")
+            new.append(Generation([messages[n] for n in order], couplings[order]) if messages else old[lane])
+        return new, records
+
+    def _update(
+        self, site: Site, incoming: list[Train], weights: Floats, rounding: Rounding, seed: int, measuring: bool
+    ) -> tuple[list[Train], Record]:
+        sent, beliefs, log_z_edges, discarded = [], [], 0.0, 0.0
+        if incoming:
+            update = update_node(Norms(site, len(incoming[0])), incoming, range(len(incoming)), rounding, seed)
+            discarded, blank = update.discarded, self.blank(len(incoming[0]))
+            for k, received in enumerate(incoming):
+                log_total = kernel.overlap(update.messages[k], blank)[1]
+                sent.append(kernel.swapped(update.messages[k], -log_total))
+                if measuring:
+                    beliefs.append(Belief(update.messages[k], received))
+                    # The two messages of an edge are independent, and agree on its coupling.
+                    log_z_edges += beliefs[-1].log_z - log_total
+        if not measuring:
+            return sent, {}
+        gauges = {"discarded": discarded, "chain_error": site.chain.error, "width": site.chain.width}
+        record = self.measure(beliefs or [lone_belief(site)], weights, log_z_edges)
+        return sent, record | {name: np.array(value) for name, value in gauges.items()}

@@ -1,0 +1,62 @@
+"""What the two solvers of infinite graphs share: building and measuring one typical node."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.bases.chain import TimedChain
+from mpbp.experiment.parameters import Parameters
+from mpbp.experiment.possible_states import own_states
+from mpbp.graphs.ensembles import Ensemble
+from mpbp.models.local import FieldBasis, LocalLaw
+from mpbp.propagation.beliefs import Belief, Observable
+from mpbp.propagation.driver import Solver
+from mpbp.propagation.node import Site, blank_message
+from mpbp.trains.train import Train
+
+Record = dict[str, Floats]
+
+
+class InfiniteSolver(Solver):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        assert isinstance(self.dynamics.graph, Ensemble)
+        self.ensemble, self.observable = self.dynamics.graph, Observable(self.dynamics.values(self.space))
+        self.factors, self.log_scale = self.evidence.factors(0, 0, self.space, self.observable.values)
+        self.anything = np.ones(self.factors.shape, bool)
+
+    def blank(self, times: int) -> Train:
+        return blank_message(self.space, self.anything[:times])
+
+    def typical_site(self, parameters: Parameters, node: int, weights: Floats, basis: FieldBasis) -> Site:
+        models = parameters.over(self.dynamics.horizon).map(lambda step: step.at(node, len(weights)))
+        laws = models.map(lambda model: LocalLaw(model, self.space, model.edge_coupling(weights)))
+        allowed, factors = own_states(laws[0], self.times), self.factors.copy()
+        factors[0] *= laws[0].initial
+        chain = TimedChain.of(laws.map(lambda law: law.chain(basis)), self.times)
+        return Site(self.space, chain, factors * allowed, allowed, [self.anything] * len(weights))
+
+    def measure(self, beliefs: Sequence[Belief], weights: Floats, log_z_edges: float) -> Record:
+        """One node's share of every observable, from the beliefs on its edges and the sum of their log z_ij.
+
+        A node without edges brings its lone belief.
+        """
+        values = self.observable.values
+        if len(weights):
+            pairs, shifted = zip(*(belief.marginals(self.observable) for belief in beliefs))
+            marginal, energy = np.mean(pairs, axis=0).sum(axis=2), -weights @ np.array(shifted)[:, 0]
+        else:
+            marginal, energy = beliefs[0].own_marginals(), np.zeros(len(self.factors) - 1)
+        log_z = np.mean([belief.log_z for belief in beliefs]) + self.log_scale
+        record = {
+            "mean": marginal @ values,
+            "marginal": marginal,
+            "energy": energy,
+            "free_energy": log_z_edges / 2 - log_z,
+        }
+        if self.anchors:
+            record["covariance"] = beliefs[-1].autocovariance(values, self.anchors)
+            record["autocorrelation"] = np.abs(record["covariance"][:, -1])
+        return record

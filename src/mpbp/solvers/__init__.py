@@ -1,1 +1,0 @@
-"""Solvers: belief propagation on finite and infinite graphs, Monte Carlo, and enumeration."""
