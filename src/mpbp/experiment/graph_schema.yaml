@@ -49,3 +49,5 @@ infinite:
       minProperties: 1
       propertyNames: {pattern: "^([0-9]{1,3}|[0-4][0-9]{3}|5000)$"}
       additionalProperties: {type: number, minimum: 0, maximum: 1}
+  infinite_bipartite:
+    degrees: {type: array, minItems: 2, maxItems: 2, items: {type: integer, minimum: 1, maximum: 5000}}

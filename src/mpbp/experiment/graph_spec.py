@@ -6,6 +6,9 @@ from typing import Any
 from mpbp.errors import InputError
 from mpbp.experiment.checking import Spec, schema, unknown, validated
 
+# The keys of a graph that name files.
+FILE_KEYS = ("file", "contacts", "node_file")
+
 
 def _closed(properties: Spec) -> Spec:
     optional: Iterable[str] = schema("graph_schema")["optional"]
@@ -38,4 +41,8 @@ def checked_graph(graph: Spec) -> Spec:
     symmetric = {"type": "boolean", "default": not is_infinite(graph)}
     common = {"kind": {}, "couplings": {"default": 1.0}, "symmetric": symmetric}
     graph = validated(graph, _closed(common | kinds[graph["kind"]]), "graph")
+    if graph["kind"] == "infinite_bipartite" and isinstance(graph["couplings"], list):
+        if len(graph["couplings"]) != 2:
+            raise InputError("graph.couplings: a list needs two numbers or laws, one for each class of node")
+        return graph | {"couplings": [checked_law(law, "graph.couplings") for law in graph["couplings"]]}
     return graph | {"couplings": checked_law(graph["couplings"], "graph.couplings")}

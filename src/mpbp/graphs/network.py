@@ -13,6 +13,7 @@ import scipy.sparse
 
 from mpbp.arrays import Floats, Ints, Mask
 from mpbp.errors import InputError
+from mpbp.files.times import Clock
 
 
 class Edge(NamedTuple):
@@ -23,11 +24,34 @@ class Edge(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Contacts:
+    """One entry for each row of a file of contacts, and each direction in which it acts.
+
+    Entry k lets `arcs[k]` act, with the strength `values[k]`, on the step from time `steps[k]` to the next. Only
+    steps within the horizon are here. Rows of one pair in one step stay apart. `count` is the number of steps that
+    the file spans. `weighted` in the network says whether the values were given, or are all 1 for want of any.
+    """
+
+    steps: Ints
+    arcs: Ints
+    values: Floats
+    count: int
+    clock: Clock = Clock()
+
+    def step_of(self, typed: str, place: str) -> int:
+        """The step in which a time or a date falls."""
+        return self.clock.step_of(typed, place)
+
+
+@dataclass(frozen=True)
 class Network:
     """Each edge is two arcs, numbered 2e and 2e + 1, so `arc ^ 1` is the way back.
 
     `weights[arc]` is J, the effect of `sources[arc]` on its target. An arc that a directed graph lacks is not
     `present`, and has weight 0. `columns` holds values for nodes, by name and node number.
+
+    `facts` says what was read, for the summary, and `warnings` what was doubtful in it. `loops[node]` is the value
+    of a self-loop that was kept. `transmissions[arc]` is there if the edges have that column beside their J.
     """
 
     labels: Sequence[Hashable]
@@ -36,7 +60,11 @@ class Network:
     present: Mask
     weighted: bool = True
     columns: dict[str, dict[int, Any]] = field(default_factory=dict)
-    facts: dict[str, int] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    loops: Floats | None = None
+    transmissions: Floats | None = None
+    contacts: Contacts | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
