@@ -35,7 +35,7 @@ class Node:
         graph = {"kind": "random_regular", "nodes": 12, "degree": DEGREE, "couplings": {"uniform": [-1, 1]}}
         model = {"kind": "ising", "beta": 0.3, "m0": 0.6, "rho": 0.3}
         problem = Problem.build({"graph": graph, "model": model, "horizon": 10}, Path())
-        self.settings, space = problem.solver, Run(problem, Workers()).grid.space
+        self.settings, space = problem.solver, Run(problem, Workers()).grid().space
         solver = FiniteSolver(
             problem.dynamics, problem.evidence, space, range(0), Driver(self.settings, Workers(2), Checkpoints())
         )

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import networkx as nx
 
 from mpbp.errors import AccuracyWarning, InputError
-from mpbp.experiment.evidence import Reweight
+from mpbp.experiment.evidence import Reweight, ReweightEdges
 from mpbp.experiment.problem import Problem
 from mpbp.files.text import read_yaml
 from mpbp.parallel import Workers, available_cores
@@ -27,6 +27,7 @@ def started(
     threads: int | None,
     progress: bool,
     reweight: Reweight | None = None,
+    reweight_edges: ReweightEdges | None = None,
 ) -> Iterator[Run]:
     """The run of an experiment. Errors inside the block name the experiment's file."""
     if threads is not None and not (isinstance(threads, int) and threads >= 1):
@@ -37,7 +38,10 @@ def started(
     given = read_yaml(path) if path else experiment or {}
     try:
         problem = Problem.build(
-            {**given, **keys} if isinstance(given, Mapping) else given, path.parent if path else Path(), reweight
+            {**given, **keys} if isinstance(given, Mapping) else given,
+            path.parent if path else Path(),
+            reweight,
+            reweight_edges,
         )
         yield Run(problem, Workers(threads or available_cores(), progress))
     except InputError as error:
@@ -59,15 +63,17 @@ def solve(
     threads: int | None = None,
     progress: bool = False,
     reweight: Reweight | None = None,
+    reweight_edges: ReweightEdges | None = None,
     **keys: Any,
 ) -> Result:
     """Basis-MPBP; population dynamics on an infinite graph.
 
     `experiment` is the path of an experiment file, a mapping of the same form, or a networkx graph; `keys` add to
     it or replace its top-level keys. `graph` may be a networkx graph, `model["kind"]` a subclass of `Model`, and
-    `observations` a DataFrame. `reweight(node, t, x)` returns the weights of the states in the array x.
+    `observations` a DataFrame. `reweight(node, t, x)` returns the weights of the states in the array x,
+    and `reweight_edges(source, target, t, x, y)` those of the states at the two ends of an edge.
     """
-    with started(experiment, keys, threads, progress, reweight) as run:
+    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.solve())
 
 
@@ -78,10 +84,11 @@ def sample(
     threads: int | None = None,
     progress: bool = False,
     reweight: Reweight | None = None,
+    reweight_edges: ReweightEdges | None = None,
     **keys: Any,
 ) -> Result:
     """Monte Carlo, with standard errors. The arguments are those of `solve`."""
-    with started(experiment, keys, threads, progress, reweight) as run:
+    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.sample())
 
 
@@ -92,8 +99,9 @@ def exact(
     threads: int | None = None,
     progress: bool = False,
     reweight: Reweight | None = None,
+    reweight_edges: ReweightEdges | None = None,
     **keys: Any,
 ) -> Result:
     """Enumeration of a small graph. The arguments are those of `solve`."""
-    with started(experiment, keys, threads, progress, reweight) as run:
+    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.exact())

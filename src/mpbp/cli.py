@@ -79,9 +79,10 @@ def _execute(arguments: argparse.Namespace) -> None:
     with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
         if arguments.command == "solve":
             checkpoint = arguments.checkpoint or out.resolve().parent / f".{out.resolve().name}.checkpoint"
-            result = run.solve(checkpoint, arguments.checkpoint_every)
+            run.checkpoint, run.interval = checkpoint, arguments.checkpoint_every
+            result = run.solve()
         elif arguments.command == "merge":
-            result = run.merge_shards(arguments.shards)
+            result = run.sample(arguments.shards)
         elif arguments.command == "exact":
             result = run.exact()
         elif arguments.shard:

@@ -10,6 +10,7 @@ from mpbp.files.archive import Arrays
 
 # An effective sample size below this is trusted for nothing.
 FEW_SAMPLES = 100
+DENSITY_POINTS = 101
 
 
 @dataclass
@@ -18,7 +19,8 @@ class Estimates:
 
     mean[node, t]; energy[t]; covariance[node, t, anchor]; marginal[node, t, point]; pair[edge, t, x, x];
     autocorrelation[t]; histogram[node, t, bin]; magnetization[spins up at the end]; free_energy.
-    An infinite graph has no node axis.
+    spared[node, t], never infected so far; density[node, t, point]; trajectories[sample, node, t]; and per node,
+    integrated, activity and edges. An infinite graph has no node axis; a bipartite one has its classes there.
     """
 
     values: dict[str, Floats]
@@ -30,8 +32,20 @@ class Estimates:
     messages: Arrays | None = None
 
 
-def mirrored(covariance: Floats) -> Floats:
-    """Fill in t > s from t <= s, where [..., t, s] is square."""
+def mirrored(covariance: Floats, partner: Floats | None = None) -> Floats:
+    """Fill in t > s from t <= s, where [..., t, s] is square; from `partner` if t and s are not alike in it."""
     if covariance.shape[-1] != covariance.shape[-2]:
         return covariance
-    return np.triu(covariance) + np.triu(covariance, 1).swapaxes(-1, -2)
+    return np.triu(covariance) + np.triu(covariance if partner is None else partner, 1).swapaxes(-1, -2)
+
+
+def correlation_time(covariance: Floats, noise: float) -> float | None:
+    """In steps, of the slowest decay that stands out of the noise in covariance[node, lag]; None if there is none."""
+    sizes = np.abs(covariance).mean(axis=0)
+    sizes = np.maximum(sizes[:-1], sizes[1:])  # odd lags can vanish
+    last = int(np.argmin(np.append(sizes, 0) > max(noise, 1e-11))) - 1
+    if last < 2:
+        return 0.0 if last < 1 or sizes[1] >= sizes[0] else float(1 / np.log(sizes[0] / sizes[1]))
+    span = 2 * max(1, last // 6)
+    decay = np.log(sizes[last - span] / sizes[last])
+    return float(span / decay) if decay > 1e-6 else None

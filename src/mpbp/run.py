@@ -1,70 +1,57 @@
 """From a problem to a result, by each of the three methods."""
 
-import platform
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cache, cached_property
-from importlib.metadata import version
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from mpbp import __version__, accuracy, enumeration, sampling
+from mpbp import accuracy, enumeration, sampling
 from mpbp.checkpoints import Checkpoints
 from mpbp.errors import InputError
 from mpbp.estimates import Estimates
-from mpbp.experiment import limits
 from mpbp.experiment.discretise import Discretisation, discretise
-from mpbp.experiment.possible_states import node_factors
 from mpbp.experiment.problem import Problem
 from mpbp.files.archive import read_archive, write_archive
 from mpbp.graphs.network import Network
 from mpbp.parallel import Workers, single_threaded_blas
 from mpbp.propagation import Driver
-from mpbp.results import FORMAT_VERSION, Result
-from mpbp.sampling import BINS, Moments, pack_moments, unpack_moments
+from mpbp.results import Result
 from mpbp.sources import method_digest
+from mpbp.steady_state import describe_steady_state
+from mpbp.summary import summarise
 from mpbp.tables import build_tables
-
-COVERS: dict[str | bool, str] = {
-    False: "rounding and bases; the graph is a forest, so nothing else is approximate",
-    True: "rounding, bases and iteration, but not the Bethe approximation on this loopy graph",
-    "infinite": "rounding, bases and iteration; the stderr columns add the noise of the population",
-    "sample": "the largest standard error of a mean",
-    "exact": "the quadrature of a continuous state",
-}
 
 
 @dataclass
 class Run:
+    """With a `checkpoint` folder, the work is saved there every `interval` seconds."""
+
     problem: Problem
     workers: Workers
+    checkpoint: Path | None = None
+    interval: float = 60.0
     started: float = field(default_factory=time.perf_counter)
 
-    @cached_property
-    def grid(self) -> Discretisation:
+    def grid(self, sampled: bool = False) -> Discretisation:
         with single_threaded_blas():
-            return discretise(self.problem.dynamics, self.problem.evidence, self.problem.solver)
+            return discretise(self.problem.dynamics, self.problem.evidence, self.problem.solver, sampled)
 
-    def solve(self, checkpoint: Path | None = None, interval: float = 60.0) -> Result:
-        problem = self.problem
-        checkpoints = Checkpoints(
-            checkpoint, problem.fingerprint(method_digest("solve")) if checkpoint else "", interval
-        )
+    def solve(self) -> Result:
+        problem, grid, checkpoints = self.problem, self.grid(), self._checkpoints("solve")
         with single_threaded_blas():
             driver = Driver(problem.solver, self.workers, checkpoints)
-            estimates = accuracy.solve(problem.dynamics, problem.evidence, self.grid, problem.anchors, driver)
+            estimates = accuracy.solve(problem.dynamics, problem.evidence, grid, problem.anchors, driver)
         estimates.details["resumed"] = checkpoints.resumed
-        return self._result("solve", estimates)
+        return self._result("solve", grid, estimates)
 
     def exact(self) -> Result:
         problem = self.problem
         if not isinstance(problem.dynamics.graph, Network):
             raise InputError("graph: an infinite graph cannot be enumerated")
         enumeration.check_enumerable(problem.dynamics, problem.anchors, 2)
-        grid = self.grid
+        grid = self.grid()
         with single_threaded_blas():
             estimates = enumeration.enumerate_exactly(
                 problem.dynamics, problem.evidence, grid.space, problem.anchors, self.workers
@@ -75,105 +62,68 @@ class Run:
             estimates.warnings.append(
                 f"the quadrature of the state has an error of {grid.error:.1e}; raise solver.states"
             )
-        return self._result("exact", estimates)
+        return self._result("exact", grid, estimates)
 
-    def sample(self) -> Result:
-        return self._sampled(self._sample(0, 1))
-
-    def write_shard(self, shard: int, shards: int, path: Path) -> None:
-        header, arrays = pack_moments(self._sample(shard, shards))
-        header |= {"shard": [shard, shards], "fingerprint": self.problem.fingerprint(), "seconds": self._seconds()}
-        write_archive(path, "samples", header, arrays)
-
-    def merge_shards(self, paths: Sequence[Path]) -> Result:
-        shards = sorted(((*read_archive(path, "samples"), path) for path in paths), key=lambda shard: shard[0]["shard"])
-        for number, (header, _, path) in enumerate(shards):
+    def sample(self, shards: Sequence[Path] = ()) -> Result:
+        """`shards` hold the samples that other processes took."""
+        sampler = self._sampler(self._checkpoints("sample"))
+        found = sorted(((*read_archive(path, "samples"), path) for path in shards), key=lambda shard: shard[0]["shard"])
+        for number, (header, arrays, path) in enumerate(found):
             if header["fingerprint"] != self.problem.fingerprint():
                 raise InputError(f"{path}: this shard belongs to another experiment")
-            if header["shard"] != [number, len(shards)]:
+            if header["shard"] != [number, len(found)]:
                 raise InputError(f"{path}: each of the {header['shard'][1]} shards must be given once")
+            if not header.get("chosen_by_trial"):  # written when all sampling was direct
+                sampler.settings = replace(sampler.settings, method="direct")
             self.started -= header["seconds"]
-        return self._sampled(sampling.merge([unpack_moments(header, arrays) for header, arrays, _ in shards]))
+            sampler.rounds.shards.append(sampling.unpack_moments(header, arrays))
+        with single_threaded_blas():
+            estimates, stages = sampler.run()
+        estimates.details["resumed"] = sampler.rounds.checkpoints.resumed
+        tables: dict[str, pd.DataFrame] = {}
+        for size, stage in stages.items():
+            early = self._tables(sampler.grid, stage)
+            tables |= {
+                f"{name}_{size}": early[name] for name in ("means", "energy", "autocorrelation") if name in early
+            }
+        if sizes := sorted(set(self.problem.sampler.stages)):
+            found_sizes = {
+                str(n): stages[n].details.get("effective_sample_size") if n in stages else 0.0 for n in sizes
+            }
+            estimates.details["effective_sample_size_by_stage"] = found_sizes
+        return self._result("sample", sampler.grid, estimates, tables)
 
-    def _sample(self, shard: int, shards: int) -> list[Moments]:
-        problem, graph = self.problem, self.problem.dynamics.graph
-        nodes = len(graph) if isinstance(graph, Network) else problem.sampler.nodes
-        arcs = len(graph.sources) if isinstance(graph, Network) else nodes * graph.mean_degree
-        model, stages = problem.dynamics.model, len(problem.sampler.stages)
-        shape = (
-            problem.dynamics.horizon + 1,
-            len(problem.anchors),
-            len(model.states or ()) + BINS * bool(model.interval),
-        )
-        limits.require_memory(limits.sampler_bytes(nodes, arcs, *shape, stages, self.workers.threads), "sampling")
-        dynamics, evidence, space = problem.dynamics.instance(nodes), problem.evidence, self.grid.space
-        if evidence.observations:  # names an impossible one
-            laws = [dynamics.laws(node, space) for node in range(nodes)]
-            node_factors(dynamics.network, evidence, laws, dynamics.values(space))
-        sampler = sampling.sampler_for(dynamics, evidence, problem.anchors, space.span)
-        return sampling.sample_shard(sampler, problem.sampler, dynamics.seed, self.workers, shard, shards)
+    def write_shard(self, shard: int, shards: int, path: Path) -> None:
+        with single_threaded_blas():
+            sampler = self._sampler(self._checkpoints("sample", f"{shard}/{shards}"))
+            header, arrays = sampling.pack_moments(sampler.shard(shard, shards))
+        header |= {"shard": [shard, shards], "fingerprint": self.problem.fingerprint(), "seconds": self._seconds()}
+        write_archive(path, "samples", header | {"chosen_by_trial": True}, arrays)
 
-    def _tables(self, estimates: Estimates) -> dict[str, Any]:
-        problem = self.problem
-        return build_tables(problem.dynamics, problem.evidence, self.grid.space, problem.anchors, estimates)
+    def _sampler(self, checkpoints: Checkpoints) -> sampling.MonteCarlo:
+        problem, rounds = self.problem, sampling.Rounds(self.problem.sampler, self.workers, checkpoints)
+        return sampling.MonteCarlo(problem.dynamics, problem.evidence, self.grid(sampled=True), problem.anchors, rounds)
 
-    def _sampled(self, stages: list[Moments]) -> Result:
-        infinite = not isinstance(self.problem.dynamics.graph, Network)
-        estimates, sizes = sampling.estimate(self.problem.evidence, stages[-1], infinite), {}
-        tables: dict[str, Any] = {}
-        for stage in stages[:-1]:
-            sizes[str(stage.count)] = stage.effective_size if stage.sums["w"] > 0 else 0.0
-            if sizes[str(stage.count)]:
-                early = self._tables(sampling.estimate(self.problem.evidence, stage, infinite))
-                tables |= {
-                    f"{name}_{stage.count}": early[name]
-                    for name in ("means", "energy", "autocorrelation")
-                    if name in early
-                }
-        if sizes:
-            estimates.details["effective_sample_size_by_stage"] = sizes
-        return self._result("sample", estimates, tables)
+    def _checkpoints(self, method: str, *more: str) -> Checkpoints:
+        fingerprint = self.problem.fingerprint(method_digest(method), *more) if self.checkpoint else ""
+        return Checkpoints(self.checkpoint, fingerprint, self.interval)
 
     def _seconds(self) -> float:
         return time.perf_counter() - self.started
 
-    def _result(self, method: str, estimates: Estimates, more: dict[str, Any] | None = None) -> Result:
-        problem, free_energy = self.problem, float(estimates.values["free_energy"]) + 0.0
-        if not (
-            np.isfinite(estimates.values["mean"]).all() and np.isfinite([free_energy, estimates.error_estimate]).all()
-        ):
-            raise InputError("the computation left the range of floating point; the parameters are too extreme for it")
-        tables = self._tables(estimates) | (more or {})
-        summary = {"format_version": FORMAT_VERSION, "method": method, "free_energy": free_energy}
-        if "free_energy" in estimates.errors:
-            summary["free_energy_stderr"] = float(estimates.errors["free_energy"])
-        if isinstance(problem.dynamics.graph, Network):
-            summary["log_evidence"] = 0.0 - free_energy * len(problem.dynamics.graph)
-            summary["graph"] = {
-                "nodes": len(problem.dynamics.graph),
-                "edges": len(problem.dynamics.graph.sources) // 2,
-                **problem.dynamics.graph.facts,
-            }
-        versions = {"mpbp": __version__, "source": method_digest(method), "python": platform.python_version()}
-        summary |= {
-            "converged": bool(estimates.converged),
-            "error_estimate": float(estimates.error_estimate),
-            "error_estimate_covers": COVERS[
-                method if method != "solve" else estimates.details.get("loopy", "infinite")
-            ],
-            "warnings": estimates.warnings,
-            **estimates.details,
-            "seconds": self._seconds(),
-            "tables": list(tables),
-            "seed": problem.dynamics.seed,
-            "experiment": problem.spec,
-            "reweighted_by_function": problem.evidence.reweight is not None,
-            "files_sha256": problem.file_digests,
-            "versions": versions | _library_versions(),
-        }
-        return Result(tables, summary, estimates.messages)
+    def _tables(self, grid: Discretisation, estimates: Estimates) -> dict[str, pd.DataFrame]:
+        problem, spec = self.problem, self.problem.spec
+        tables = build_tables(problem.dynamics, problem.evidence, grid.space, problem.anchors, estimates)
+        for name in ("autocovariance", "autocorrelation") if problem.dynamics.steady else ():
+            table = tables.pop(name)
+            if spec["autocovariance"] != "none":
+                tables[name] = table[table.lag <= spec["max_lag"]].reset_index(drop=True)
+        return tables
 
-
-@cache
-def _library_versions() -> dict[str, str]:
-    return {name: version(name) for name in ("numpy", "scipy", "networkx", "pandas")}
+    def _result(
+        self, method: str, grid: Discretisation, estimates: Estimates, more: dict[str, pd.DataFrame] | None = None
+    ) -> Result:
+        if self.problem.dynamics.steady:
+            describe_steady_state(self.problem.dynamics, estimates)
+        tables = self._tables(grid, estimates) | (more or {})
+        return Result(tables, summarise(self.problem, method, estimates, tables, self._seconds()), estimates.messages)

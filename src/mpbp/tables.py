@@ -8,12 +8,12 @@ import pandas as pd
 
 from mpbp.arrays import Array, Floats
 from mpbp.bases.states import StateSpace
-from mpbp.estimates import Estimates
+from mpbp.estimates import DENSITY_POINTS, Estimates
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence, projected_likelihood
+from mpbp.graphs.ensembles import Ensemble
 from mpbp.graphs.network import Network
 
-DENSITY_POINTS = 101
 Axis = Mapping[str, Array]
 
 
@@ -35,24 +35,35 @@ def build_tables(
     dynamics: Dynamics, evidence: Evidence, space: StateSpace, anchors: range, estimates: Estimates
 ) -> dict[str, pd.DataFrame]:
     values, errors, graph = dict(estimates.values), dict(estimates.errors), dynamics.graph
-    labels = np.fromiter(graph.labels, object) if isinstance(graph, Network) else None
-    nodes: list[Axis] = [] if labels is None else [{"node": labels}]
-    times = np.arange(dynamics.horizon + 1)
-    t = {"t": times}
+    labels = np.fromiter(graph.labels, object, len(graph)) if isinstance(graph, Network) else None
+    classes: list[Axis] = [{"class": np.arange(2)}] if isinstance(graph, Ensemble) and graph.is_bipartite else []
+    nodes: list[Axis] = classes if labels is None else [{"node": labels}]
+    times, lags = np.arange(dynamics.horizon + 1), {"lag": np.arange(anchors.stop)}
+    t, steps = ({}, {}) if dynamics.steady else ({"t": times}, {"t": times[:-1]})
     states = space.points[space.atoms]
     states = states.astype(int) if np.array_equal(states, states.round()) else states
 
     def table(axes: Sequence[Axis], column: str, name: str, part: Any = ...) -> pd.DataFrame:
         return tidy(axes, column, values[name][part], errors[name][part] if name in errors else None)
 
-    tables = {"means": table([*nodes, t], "mean", "mean"), "energy": table([{"t": times[:-1]}], "energy", "energy")}
+    tables = {"means": table([*nodes, t], "mean", "mean"), "energy": table([*classes, steps], "energy", "energy")}
     if anchors:
-        tables["autocovariance"] = table([*nodes, t, {"s": np.array(anchors)}], "covariance", "covariance")
+        if dynamics.steady:
+            tables["autocovariance"] = table([*nodes, lags], "covariance", "covariance", np.s_[..., ::-1, 0])
+        else:
+            tables["autocovariance"] = table([*nodes, t, {"s": np.array(anchors)}], "covariance", "covariance")
         if "autocorrelation" not in values:
             values["autocorrelation"] = np.abs(values["covariance"][..., -1]).mean(axis=0)
-        tables["autocorrelation"] = table([{"lag": times}], "autocorrelation", "autocorrelation", np.s_[::-1])
+        tables["autocorrelation"] = table([*classes, lags], "autocorrelation", "autocorrelation", np.s_[..., ::-1])
         if "noise_floor" in values:
-            tables["autocorrelation"]["noise_floor"] = values["noise_floor"][::-1]
+            tables["autocorrelation"]["noise_floor"] = values["noise_floor"][..., ::-1].ravel()
+    if "spared" in values and labels is not None:
+        tables["infections"] = _infections(labels, values["spared"], errors.get("spared"))
+    if "trajectories" in values:
+        kept = values["trajectories"]  # [sample, node, t]
+        who = {"node": np.arange(kept.shape[1]) if labels is None else labels}
+        axes: list[Axis] = [{"sample": np.arange(len(kept))}, who, {"t": np.arange(kept.shape[2])}]
+        tables["trajectories"] = tidy(axes, "value", kept).astype({"value": float if space.span else states.dtype})
     if len(states):
         tables["marginals"] = table(
             [*nodes, t, {"value": states}], "probability", "marginal", np.s_[..., : len(states)]
@@ -65,14 +76,14 @@ def build_tables(
         axes = [{"source": ends[:, 0], "target": ends[:, 1]}, t, {"source_value": states}, {"target_value": states}]
         tables["pairs"] = table(axes, "probability", "pair")
     if space.span:
+        error: Floats | None
         if "histogram" in values:
             edges, width = np.linspace(*space.span, values["histogram"].shape[-1] + 1, retstep=True)
             x, density, error = edges[:-1] + width / 2, values["histogram"] / width, errors["histogram"] / width
         else:
             x = np.linspace(*space.span, DENSITY_POINTS)
-            density, error = _densities(evidence, space, values["marginal"], x), None
-            if "marginal" in errors:
-                error = np.abs(_densities(evidence, space, errors["marginal"], x))
+            density = _densities(evidence, space, values, x)
+            error = np.abs(_densities(evidence, space, errors, x)) if "marginal" in errors else None
         if labels is not None:
             # A discrete node has no density, and nor has a node at the time of a certain reading.
             density[[dynamics.model_at(node).has_discrete_state() for node in range(len(labels))]] = np.nan
@@ -84,8 +95,21 @@ def build_tables(
     return tables
 
 
-def _densities(evidence: Evidence, space: StateSpace, marginals: Floats, x: Floats) -> Floats:
+def _infections(labels: Array, spared: Floats, errors: Floats | None) -> pd.DataFrame:
+    """From spared[node, t], the chance of being susceptible at all times up to t."""
+    first = -np.diff(spared, axis=1, prepend=1)
+    ever, times = first.sum(axis=1), np.arange(spared.shape[1])
+    when = np.divide(first @ times, ever, out=np.full(len(ever), np.nan), where=ever > 1e-10)
+    when[abs(when - times[-1] / 2) > times[-1] / 2 + 1e-3] = np.nan  # a ratio of two rounding errors
+    table = pd.DataFrame({"node": labels, "source_probability": first[:, 0], "ever_infected": ever, "mean_time": when})
+    return (table if errors is None else table.assign(stderr=errors[:, [0, -1]].max(axis=1))).infer_objects()
+
+
+def _densities(evidence: Evidence, space: StateSpace, arrays: dict[str, Floats], x: Floats) -> Floats:
+    if "density" in arrays:
+        return arrays["density"]
     assert space.interpolate
+    marginals = arrays["marginal"]
     smooth, interpolate = ~space.atoms, space.interpolate(x).T
     density = marginals[..., smooth] / space.widths[smooth] @ interpolate
     for node, by_time in evidence.seen.items():

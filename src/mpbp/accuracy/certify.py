@@ -18,7 +18,7 @@ def certify(solver: Solver, resolution: Resolution) -> tuple[Solution, ErrorBudg
     if isinstance(solver, FiniteSolver) and solver.evidence.conditions:
         best, sensitivity = _conditioned(solver, runs)
         if best.log_z_doubt > 1 or not rounding_error(best) < 2:
-            raise no_weight(solver.evidence, f", or too unlikely to resolve at bond {resolution.rounding.bond}")
+            raise no_weight(solver.evidence, f"at bond {resolution.rounding.bond}")
     else:
         best = runs.fine(runs.rough() if solver.needs_second_bond else None)
     field_error = max(basis_error(best.chain_error), sensitivity)

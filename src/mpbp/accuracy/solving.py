@@ -52,7 +52,7 @@ def solve(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, anchors:
         "error_parts": asdict(budget),
         **dict(zip(("modes", "smoothing", "period"), resolution.basis.fourier or ())),
     }
-    values = solution.values | solver.covariances(solution)
+    values = solution.values | solver.last_readings(solution)
     estimates = Estimates(values, solution.errors, solution.converged, budget.total, details)
     estimates.messages = solver.saved(solution.state) if settings.save_messages else None
     voice_doubts(estimates, budget, resolution, space.span is None)

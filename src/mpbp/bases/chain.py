@@ -75,6 +75,11 @@ class TimedChain:
             max(chain.width for chain in distinct),
         )
 
+    def weighted(self, steps: Floats, edges: Sequence[Floats]) -> TimedChain:
+        """Times the weights steps[x, x'] and, if given, the node's half of the weights edges[k][t, x, s]."""
+        cores = [core * np.sqrt(edge)[:, :, None, :, None] for core, edge in zip(self.cores, edges)] or self.cores
+        return replace(self, cores=cores, transition=self.transition * steps)
+
     def blurred(self) -> TimedChain:
         """With its own error added to every probability."""
         transition = self.transition.copy()

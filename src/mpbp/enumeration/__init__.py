@@ -1,5 +1,6 @@
 """Exact answers on small graphs, from the transfer matrix over all configurations."""
 
-from mpbp.enumeration.transfer import check_enumerable, enumerate_exactly
+from mpbp.enumeration.exact import check_enumerable, enumerate_exactly, operations
+from mpbp.enumeration.window import Window
 
-__all__ = ["check_enumerable", "enumerate_exactly"]
+__all__ = ["Window", "check_enumerable", "enumerate_exactly", "operations"]

@@ -72,10 +72,10 @@ def _completed(value: Any, rules: Spec) -> Any:
         return {name: _completed(item, properties.get(name, other)) for name, item in (defaults | given).items()}
     if isinstance(value, list):
         return [_completed(item, rules.get("items", {})) for item in value]
-    if kind == "boolean" and isinstance(value, str):
+    if "boolean" in (kind or "") and isinstance(value, str):
         return YES_OR_NO.get(value.lower(), value)
-    if kind == "integer" and isinstance(value, str) and re.fullmatch(r"0\d+", value):
+    if "integer" in (kind or "") and isinstance(value, str) and re.fullmatch(r"0\d+", value):
         return int(value)
-    if kind == "integer" and isinstance(value, float) and value.is_integer():
+    if "integer" in (kind or "") and isinstance(value, float) and value.is_integer():
         return int(value)
     return value

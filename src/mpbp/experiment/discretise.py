@@ -1,7 +1,7 @@
 """Choosing the points of a continuous state, and checking that a user's model is a probability law."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,9 @@ class Discretisation:
     error: float = 0.0
 
 
-def discretise(dynamics: Dynamics, evidence: Evidence, settings: SolverSettings) -> Discretisation:
+def discretise(
+    dynamics: Dynamics, evidence: Evidence, settings: SolverSettings, sampled: bool = False
+) -> Discretisation:
     """The fewest points that integrate the transition well enough, unless solver.states says how many."""
     model = dynamics.model
     if model.interval is None and not is_custom(model):
@@ -54,10 +56,13 @@ def discretise(dynamics: Dynamics, evidence: Evidence, settings: SolverSettings)
     nodes = continuous[:10] + continuous[10 :: max(1, len(continuous) // 20)]
     fine = _fine_space(span)
     laws = [law for node in nodes for law in pilot.laws(node, fine).distinct]
-    tilt, weights = evidence.tilt, _user_integrals(dynamics, evidence, fine)
+    tilt = evidence.tilt.final + evidence.tilt.integrated + evidence.tilt.edges * float(pilot.network.degrees.max())
+    weights = _user_integrals(dynamics, evidence, fine)
     references = [_integrals(law, fine, tilt) for law in laws]
     # An observation reads the density between the points. That has only half the digits of the quadrature.
     sharp = any(not reading.model.has_discrete_state() for reading in evidence.observations)
+    # A sampler gives the observed states points of their own, which are a little less efficient.
+    sharp, target = sharp and not sampled, target / (30 if sharp and sampled else 1)
     for size in [settings.states] if settings.states else SIZES:
         space = state_space(model, size, span)
         errors = [_error(_integrals(law, space, tilt), reference) for law, reference in zip(laws, references)]
@@ -95,7 +100,7 @@ def _reach(law: LocalLaw) -> tuple[float, float]:
     states = np.linspace(*law.space.span, 33)
     with guarded(law.model):
         signal = law.model.signal(states[None], states[:, None])
-    low, high = np.sort(np.outer(law.couplings, [np.min(signal), np.max(signal)]), axis=1).sum(axis=0)
+    low, high = np.sort(np.outer([*law.couplings, law.loop], [np.min(signal), np.max(signal)]), axis=1).sum(axis=0)
     return low, high
 
 
@@ -105,7 +110,7 @@ def _user_integrals(dynamics: Dynamics, evidence: Evidence, space: StateSpace) -
         return np.empty(0)
     points, widths = space.points[~space.atoms], space.widths[~space.atoms]
     cases = itertools.product(dynamics.network.labels, range(dynamics.horizon + 1))
-    return np.array([evidence.user_weights(label, t, points) @ widths for label, t in cases])
+    return np.array([evidence.user_weights((label,), t, points) @ widths for label, t in cases])
 
 
 def _integrals(law: LocalLaw, space: StateSpace, tilt: float) -> Floats:
@@ -137,13 +142,21 @@ def _error(integrals: Floats, reference: Floats) -> float:
 
 def _pilot_span(dynamics: Dynamics, evidence: Evidence, target: float) -> tuple[float, float]:
     """Where an unbounded state has all but `target` of its weight, from a short sample of the free dynamics."""
+    dynamics, tilt = (
+        replace(dynamics, horizon=dynamics.step_count if dynamics.horizon else 60, periodic=False),
+        evidence.tilt,
+    )
     with np.errstate(over="ignore", invalid="ignore"):
         paths = free_paths(
             dynamics, np.random.default_rng([dynamics.seed, 3]), max(200, 10**5 // len(dynamics.network))
         )
         mean, deviation = paths.mean(axis=2), paths.std(axis=2)
         reach = np.sqrt(2 * np.log(1 / target)) * deviation
-        shifted = mean + 1.5 * evidence.tilt * deviation**2
+        shifted = mean + 1.5 * tilt.final * deviation**2
+        if tilt.integrated or tilt.edges:  # the linear response of the nodes, on average
+            products = paths[:, dynamics.network.sources[::2]] * paths[:, dynamics.network.sources[1::2]]
+            tilted = tilt.integrated * paths.sum(axis=(0, 1)) + tilt.edges * products.sum(axis=(0, 1))
+            shifted += 1.5 * (paths.mean(axis=1) @ (tilted - tilted.mean()) / len(tilted))[:, None]
     ends = [np.minimum(mean, shifted) - reach, np.maximum(mean, shifted) + reach]
     for reading in evidence.observations:
         ends.append(reading.value + 0.8 * np.array([-1, 1]) * reach[:, reading.node].max())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from mpbp.arrays import Floats, Ints
 from mpbp.bases.states import StateSpace
@@ -27,20 +28,42 @@ class Step:
     parameters: Parameters
     weights: Floats
     couplings: Floats
+    loop_couplings: Floats | None
+
+    def matrix(self, in_field: bool) -> scipy.sparse.csr_array:
+        """[target, source] of the couplings or of J, with the self-loops."""
+        on_arcs, loops = (self.couplings, self.loop_couplings) if in_field else (self.weights, self.network.loops)
+        matrix = self.network.matrix(on_arcs)
+        return matrix if loops is None else (matrix + scipy.sparse.diags_array(loops)).tocsr()
 
     def model_at(self, nodes: int | Ints) -> Model:
         return self.parameters.at(nodes, self.network.degrees[nodes])
 
     def law(self, node: int, space: StateSpace, arcs: Ints) -> LocalLaw:
-        return LocalLaw(self.model_at(node), space, self.couplings[arcs])
+        loop = 0.0 if self.loop_couplings is None else float(self.loop_couplings[node])
+        return LocalLaw(self.model_at(node), space, self.couplings[arcs], loop)
 
 
 @dataclass(frozen=True)
 class Dynamics:
+    """Time runs from 0 to `horizon`. If it is `periodic`, one more step leads back to 0.
+
+    The steady state is periodic with horizon 0: a single time and a single step, which stand for all the others.
+    """
+
     graph: Network | Ensemble
     parameters: Parameters
     horizon: int
     seed: int
+    periodic: bool = False
+
+    @property
+    def steady(self) -> bool:
+        return not self.horizon
+
+    @property
+    def step_count(self) -> int:
+        return self.horizon + self.periodic
 
     @property
     def model(self) -> type[Model]:
@@ -51,26 +74,55 @@ class Dynamics:
         assert isinstance(self.graph, Network)
         return self.graph
 
+    @property
+    def susceptible(self) -> int | None:
+        """The number of the susceptible state, where it makes sense to ask who was infected first."""
+        model = self.model
+        if model.susceptible_state is None or model.interval or self.periodic or not isinstance(self.graph, Network):
+            return None
+        return list(model.states or ()).index(model.susceptible_state)
+
     def instance(self, nodes: int) -> Dynamics:
         """The same dynamics on one finite graph of the ensemble; a finite graph is its own instance."""
         if isinstance(self.graph, Network):
             return self
         limits.check_size(nodes, nodes * self.graph.mean_degree / 2)
         network, generator = self.graph.instance(nodes, self.seed), np.random.default_rng([self.seed, 2])
-        parameters = self.parameters.drawn(lambda: stratified(generator, len(network)))
+        parameters = self.parameters.by_class(self.graph.classes(len(network)))
+        parameters = parameters.drawn(lambda: stratified(generator, len(network)))
         return replace(self, graph=network, parameters=parameters)
 
     @cached_property
     def steps(self) -> Timeline[Step]:
-        network = self.network
+        network, parameters, contacts = self.network, self.parameters.over(self.step_count), self.network.contacts
+        count = len(network.sources)
 
-        def step(parameters: Parameters) -> Step:
-            model = parameters.at(network.targets, network.degrees[network.targets])
+        def coupled(t: int, nodes: Ints, values: Floats) -> Floats:
+            model = parameters[t].at(nodes, network.degrees[nodes])
             with guarded(model):
-                couplings = np.where(network.present, model.edge_coupling(network.weights), 0.0)
-            return Step(network, parameters, network.weights, couplings)
+                return model.edge_coupling(values) * np.ones(len(values))
 
-        return self.parameters.over(self.horizon).map(step)
+        def step(t: int) -> Step:
+            loops = network.loops
+            if loops is not None:
+                loops = np.where(loops != 0, coupled(t, np.arange(len(network)), loops), 0.0)
+            if contacts:  # each row is a chance of its own, so the couplings add
+                arcs, values = contacts.arcs[rows[t]], contacts.values[rows[t]]
+                sums = (np.bincount(arcs, v, count) * 1.0 for v in (values, coupled(t, network.targets[arcs], values)))
+                return Step(network, parameters[t], next(sums), next(sums), loops)
+            values = network.weights
+            if network.transmissions is not None and any(isinstance(v, str) for v in self.parameters.values.values()):
+                values = network.transmissions
+            couplings = np.where(network.present, coupled(t, network.targets, values), 0.0)
+            return Step(network, parameters[t], network.weights, couplings, loops)
+
+        if not contacts:
+            return Timeline.of(parameters.order.tolist(), step)
+        limits.require_memory(16.0 * count * self.step_count, "the contacts", "take a longer graph.step")
+        order = np.lexsort((contacts.values, contacts.arcs, contacts.steps))
+        rows = np.split(order, np.searchsorted(contacts.steps[order], np.arange(self.step_count) + 1))
+        alike = [(contacts.arcs[part].tobytes(), contacts.values[part].tobytes()) for part in rows]
+        return Timeline.of(zip(parameters.order.tolist(), alike), step)
 
     def model_at(self, node: int) -> Model:
         return self.parameters.at(node, int(self.network.degrees[node]))

@@ -1,4 +1,4 @@
-"""What reweights the dynamics: a tilt, observations, and any function of node, time and state."""
+"""What reweights the dynamics: tilts, observations, and any function of a node or an edge, its states and the time."""
 
 from __future__ import annotations
 
@@ -15,19 +15,50 @@ from mpbp.errors import InputError
 from mpbp.experiment.readings import Observation
 
 Reweight = Callable[[Hashable, int, Array], Any]
+ReweightEdges = Callable[[Hashable, Hashable, int, Array, Array], Any]
+# The steady state takes a user's weights at time 0, if they are the same at these times.
+PROBED_TIMES = (1, 2, 3, 5, 10, 100)
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """`named` are those of the last three that the experiment mentions; the result has the mean of what they tilt."""
+
+    final: float = 0.0
+    integrated: float = 0.0
+    activity: float = 0.0
+    edges: float = 0.0
+    named: tuple[str, ...] = ()
+
+    @classmethod
+    def from_spec(cls, spec: float | dict[str, float]) -> Tilt:
+        parts: dict[str, Any] = spec if isinstance(spec, dict) else {"final": spec}
+        return cls(**parts, named=tuple(sorted(parts.keys() - {"final"})))
+
+    def __bool__(self) -> bool:
+        return bool(self.final or self.integrated or self.activity or self.edges)
+
+    def on_values(self, times: int) -> Floats:
+        """The tilt of the observable at each time."""
+        return self.integrated + self.final * (np.arange(times) == times - 1)
+
+    def on_steps(self, states: int) -> Floats:
+        """The weights [x, x']."""
+        return np.exp(self.activity * (1 - np.eye(states)))
 
 
 @dataclass(frozen=True)
 class Evidence:
     horizon: int
-    tilt: float = 0.0
+    tilt: Tilt = Tilt()
     observations: list[Observation] = field(default_factory=list)
     reweight: Reweight | None = None
+    reweight_edges: ReweightEdges | None = None
 
     @property
     def conditions(self) -> bool:
-        """Whether single nodes are reweighted, perhaps heavily."""
-        return bool(self.observations or self.reweight)
+        """Whether single nodes or edges are reweighted, perhaps heavily."""
+        return bool(self.observations or self.reweight or self.reweight_edges)
 
     @property
     def is_free(self) -> bool:
@@ -48,24 +79,40 @@ class Evidence:
                 means[reading.node, reading.t] = reading.model.observable(np.array(reading.value))
         return means
 
-    def user_weights(self, label: Hashable, t: int, x: Array) -> Floats:
-        assert self.reweight is not None
-        weights = np.broadcast_to(np.asarray(self.reweight(label, t, x), dtype=float), x.shape)
+    @property
+    def weighs_edges(self) -> bool:
+        return bool(self.tilt.edges or self.reweight_edges)
+
+    def user_weights(self, labels: tuple[Hashable, ...], t: int, *states: Array) -> Floats:
+        """Of one node, or of the two ends of an edge."""
+        name = "reweight" if len(labels) == 1 else "reweight_edges"
+        function, shape = getattr(self, name), np.broadcast(*states).shape
+        weights = np.broadcast_to(np.asarray(function(*labels, t, *states), dtype=float), shape)
+        place = f"{name}: {'node' if len(labels) == 1 else 'edge'} {' - '.join(map(repr, labels))}"
         if not np.all((weights >= 0) & (weights < np.inf)):
-            raise InputError(f"reweight: node {label!r} at t = {t} has a weight that is negative or not finite")
+            raise InputError(f"{place} at t = {t} has a weight that is negative or not finite")
+        if not self.horizon and any(np.any(function(*labels, later, *states) != weights) for later in PROBED_TIMES):
+            raise InputError(f"{place} has weights that change in time, and horizon: steady needs constant ones")
         return weights
+
+    def edge_factors(self, ends: tuple[Hashable, Hashable] | None, points: Floats, values: Floats) -> Floats:
+        """The weights [t, first end, second end] of an edge; the time axis has length 1 if they do not change."""
+        factors = np.exp(self.tilt.edges * np.outer(values, values))[None]
+        if not self.reweight_edges or not ends:
+            return factors
+        return factors * [self.user_weights(ends, t, points[:, None], points[None]) for t in range(self.horizon + 1)]
 
     def factors(self, node: int, label: Hashable, space: StateSpace, values: Floats) -> tuple[Floats, float]:
         """The node's weights [t, point], scaled to at most 1, and the log of the scale."""
-        factors = np.ones((self.horizon + 1, len(space)))
-        peak = float((self.tilt * values).max())
-        factors[-1] = np.exp(self.tilt * values - peak)
+        exponents = np.outer(self.tilt.on_values(self.horizon + 1), values)
+        peaks = exponents.max(axis=1, keepdims=True)
+        factors, peak = np.exp(exponents - peaks), float(peaks.sum())
         if not self.conditions:
             return factors, peak
         for t, readings in self.seen.get(node, {}).items():
             factors[t] *= projected_likelihood(readings, space)
         for t in range(len(factors) if self.reweight else 0):
-            factors[t] *= self.user_weights(label, t, space.points)
+            factors[t] *= self.user_weights((label,), t, space.points)
         scales = np.abs(factors).max(axis=1)
         scales[scales == 0] = 1
         return factors / scales[:, None], peak + float(np.log(scales).sum())
@@ -79,7 +126,16 @@ def projected_likelihood(readings: list[Observation], space: StateSpace) -> Floa
     """
     if readings[0].model.has_discrete_state():
         return np.prod([reading.likelihood(space.points) for reading in readings], axis=0)
-    assert space.span and space.interpolate
+    assert space.interpolate
+    x, weights = likelihood_quadrature(readings, space)
+    projected = np.zeros(len(space))
+    projected[~space.atoms] = weights @ space.interpolate(x) / space.widths[~space.atoms]
+    return projected
+
+
+def likelihood_quadrature(readings: list[Observation], space: StateSpace) -> tuple[Floats, Floats]:
+    """Points and weights that integrate a function of a continuous state against the likelihood of its readings."""
+    assert space.span
     sharpest = min(readings, key=lambda reading: reading.noise)
     period = sharpest.model.state_period
     if sharpest.is_point:
@@ -92,7 +148,4 @@ def projected_likelihood(readings: list[Observation], space: StateSpace) -> Floa
         )
         nodes, weights = np.polynomial.legendre.leggauss(128)
         x, weights = low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
-    weights = weights * np.prod([reading.likelihood(x) for reading in readings], axis=0)
-    projected = np.zeros(len(space))
-    projected[~space.atoms] = weights @ space.interpolate(x) / space.widths[~space.atoms]
-    return projected
+    return x, weights * np.prod([reading.likelihood(x) for reading in readings], axis=0)

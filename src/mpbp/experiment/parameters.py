@@ -12,7 +12,8 @@ import numpy as np
 
 from mpbp.arrays import Floats, Ints
 from mpbp.errors import InputError
-from mpbp.experiment.spec import Spec, checked_law, unknown
+from mpbp.experiment.spec import Spec, checked_law, is_series, unknown
+from mpbp.graphs.ensembles import Ensemble
 from mpbp.graphs.laws import is_law, quantile
 from mpbp.graphs.network import Network
 from mpbp.models import BUILT_IN
@@ -48,6 +49,10 @@ def with_defaults(model: type[Model], spec: Spec) -> Spec:
         value = resolved[name]
         if is_law(value):
             _check(name, rules[name], quantile(checked_law(value, f"model.{name}"), np.array([0.0, 1 - 1e-16])))
+        elif is_series(value):
+            if rules[name].fixed_in_time:
+                raise InputError(f"model.{name}: it is set once, at the start, so it cannot change over time")
+            _check(name, rules[name], spec[name]["over_time"])
         elif isinstance(value, dict):
             _check(name, rules[name], list(value.values()))
         elif not isinstance(value, list) and not (value == "edges" and rules[name].on_edges):
@@ -65,30 +70,38 @@ def _check(name: str, rule: Parameter, values: Any, where: str = "") -> None:
 
 @dataclass(frozen=True)
 class Parameters:
-    """`values` holds a number for all nodes or an array over them; `laws` is what remains to be drawn."""
+    """`values` holds a number for all nodes or an array over them; `laws` is what remains to be drawn.
+
+    A parameter in `series` has one number for each step, and the first of them in `values`.
+    """
 
     model: type[Model]
     values: dict[str, Any]
     laws: dict[str, Any]
+    series: dict[str, list[float]]
 
     @classmethod
-    def from_spec(cls, model: type[Model], spec: Spec, network: Network | None, seed: int) -> Parameters:
+    def from_spec(cls, model: type[Model], spec: Spec, graph: Network | Ensemble, steps: int, seed: int) -> Parameters:
+        network = graph if isinstance(graph, Network) else None
         values: dict[str, Any] = {}
-        laws = {}
+        laws, series = {}, {}
         columns = {} if network is None else network.columns
         for name, rule in declared(model).items():
             value = spec.get(name)
             if is_law(value):
                 laws[name] = value
+            elif is_series(value):
+                series[name] = _series(name, spec[name]["over_time"], steps, name in columns)
+                values[name] = series[name][0]
             elif isinstance(value, list | dict):
-                values[name] = _by_label(name, rule, value, network)
+                values[name] = _by_label(name, rule, value, graph if isinstance(graph, Network) else graph.class_graph)
             elif value is None and name not in columns:
                 raise InputError(f"model: {name!r} is required")
             elif rule.flag and value not in (0, 1):
                 laws[name] = {"share": value}
             else:
                 values[name] = np.nan if value is None else value if isinstance(value, str) else float(value)
-        parameters = cls(model, values, laws)
+        parameters = cls(model, values, laws, series)
         if network is not None:
             generator = np.random.default_rng([seed, 2])
             parameters = parameters.drawn(lambda: generator.random(len(network)))
@@ -125,12 +138,29 @@ class Parameters:
         return replace(self, values=values, laws={})
 
     def over(self, steps: int) -> Timeline[Parameters]:
-        return Timeline([self], np.zeros(steps, np.intp))
+        if not self.series:
+            return Timeline([self], np.zeros(steps, np.intp))
+        keys = list(zip(*self.series.values()))[:steps]
+        return Timeline.of(keys, lambda t: replace(self, values=self.values | dict(zip(self.series, keys[t]))))
+
+    def by_class(self, classes: Ints) -> Parameters:
+        """For the nodes of an instance, where values were given for the classes of a bipartite graph."""
+        return replace(self, values={n: v[classes] if isinstance(v, np.ndarray) else v for n, v in self.values.items()})
 
     def at(self, nodes: int | Ints, degree: int | Ints) -> Model:
         """The model of one node; or of many, with arrays shaped like `nodes` for the values that differ."""
         values = {name: v[nodes] if isinstance(v, np.ndarray) else v for name, v in self.values.items()}
         return self.model(degree=degree, **values)
+
+
+def _series(name: str, values: list[float], steps: int, by_node: bool) -> list[float]:
+    if len(values) != steps:
+        raise InputError(
+            f"model.{name}.over_time: it has {len(values)} values, and needs one for each of the {steps} steps"
+        )
+    if by_node:
+        raise InputError(f"model.{name}: it changes over time, and the nodes have values of their own too")
+    return list(map(float, values))
 
 
 def _by_label(name: str, rule: Parameter, value: list[Any] | dict[str, Any], network: Network | None) -> Floats:

@@ -1,12 +1,14 @@
 """Which states can occur at all. This finds impossible observations exactly, where rounding could not."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mpbp.arrays import Floats, Mask
 from mpbp.bases.states import StateSpace
 from mpbp.errors import InputError
+from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence, projected_likelihood
 from mpbp.experiment.readings import Observation
 from mpbp.graphs.network import Network
@@ -16,32 +18,30 @@ from mpbp.timeline import Timeline
 Laws = Sequence[Timeline[LocalLaw]]  # by node
 
 
-def own_states(law: LocalLaw, times: int) -> Mask:
+def own_states(law: LocalLaw, times: int, periodic: bool) -> Mask:
     """[t, x]: the states that the node has at all."""
     allowed = np.tile(law.space.atoms == law.model.has_discrete_state(), (times, 1))
-    allowed[0] &= law.initial != 0
+    allowed[0] &= periodic or law.initial != 0
     return allowed
 
 
-def allowed_states(network: Network, evidence: Evidence, laws: Laws, factors: Floats) -> Mask:
+def allowed_states(dynamics: Dynamics, evidence: Evidence, laws: Laws, factors: Floats) -> Mask:
     """[node, t, x], given the reweighting factors[node, t, x]."""
-    free = np.array([own_states(law[0], evidence.horizon + 1) for law in laws])
+    network = dynamics.network
+    free = np.array([own_states(law[0], evidence.horizon + 1, dynamics.periodic) for law in laws])
     allowed = free & (factors != 0)
     if not evidence.conditions or _narrow(network, laws, allowed):
         return allowed
-    readings = sorted(evidence.observations, key=lambda reading: reading.t)
+    readings = evidence.observations
 
     def possible(some: list[Observation]) -> bool:
         return _narrow(network, laws, _observed(free, some, laws[0][0].space))
 
     if possible(readings):
         raise InputError("reweight: it leaves no trajectory with any weight")
-    low, high = 0, len(readings)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if possible(readings[:middle]) else (low, middle)
-    reason = "given the observations before it" if possible([readings[low]]) else "in this model"
-    raise InputError(f"{readings[low].text} is impossible {reason}")
+    culprits = conflicting(readings, possible)
+    others = "; ".join(reading.text for reading in culprits[:0:-1])
+    raise InputError(f"{culprits[0].text} is impossible " + (f"given {others}" if others else "in this model"))
 
 
 def _observed(free: Mask, readings: list[Observation], space: StateSpace) -> Mask:
@@ -78,20 +78,36 @@ def _narrow(network: Network, laws: Laws, allowed: Mask) -> bool:
     return True
 
 
-def node_factors(network: Network, evidence: Evidence, laws: Laws, values: Floats) -> tuple[Floats, Mask, float]:
+def node_factors(dynamics: Dynamics, evidence: Evidence, laws: Laws, values: Floats) -> tuple[Floats, Mask, float]:
     """factors[node, t, x] with the initial law, the states allowed, and the log of the scale taken out of all."""
-    space, labels = laws[0][0].space, network.labels
+    space, labels = laws[0][0].space, dynamics.network.labels
     scaled = [evidence.factors(node, label, space, values) for node, label in enumerate(labels)]
     factors = np.array([factor for factor, _ in scaled])
-    allowed = allowed_states(network, evidence, laws, factors)
-    factors[:, 0] *= [law[0].initial for law in laws]
+    allowed = allowed_states(dynamics, evidence, laws, factors)
+    if not dynamics.periodic:
+        factors[:, 0] *= [law[0].initial for law in laws]
     return factors * allowed, allowed, sum(log_scale for _, log_scale in scaled)
 
 
-def no_weight(evidence: Evidence, doubt: str = "") -> InputError:
-    """For evidence that passed the check above and still has no weight."""
-    texts = [reading.text for reading in evidence.observations]
-    if not texts:
-        return InputError(f"the reweighting leaves no trajectory with any weight{doubt}")
-    listed = "; ".join(texts[:10]) + ("; ..." if len(texts) > 10 else "")
-    return InputError(f"these observations are impossible together{doubt}: {listed}")
+class NoWeight(InputError):
+    """A method found no trajectory that fits the evidence."""
+
+
+def no_weight(evidence: Evidence, doubt: str = "") -> NoWeight:
+    """For evidence that passed the check above. Without a `doubt`, it is proved impossible."""
+    subject = "the observations" if evidence.observations else "the weights"
+    if doubt:
+        return NoWeight(f"{subject} may be possible, but are too unlikely to resolve: {doubt}")
+    texts = "; ".join(reading.text for reading in evidence.observations)
+    return NoWeight(
+        f"these observations are impossible together: {texts}" if texts else "the weights leave no trajectory"
+    )
+
+
+def conflicting(readings: list[Observation], possible: Callable[[list[Observation]], bool]) -> list[Observation]:
+    """A few readings that cannot all hold, and of which none can be spared; the latest comes first."""
+    readings, culprits = sorted(readings, key=lambda reading: reading.t), []  # type: ignore[var-annotated]
+    while possible(culprits):
+        count = bisect_left(range(len(readings) + 1), True, key=lambda n: not possible(culprits + readings[:n]))
+        culprits, readings = [*culprits, readings[count - 1]], readings[: count - 1]
+    return culprits

@@ -11,16 +11,23 @@ from typing import Any
 
 from mpbp.errors import InputError
 from mpbp.experiment.dynamics import Dynamics
-from mpbp.experiment.evidence import Evidence, Reweight
+from mpbp.experiment.evidence import Evidence, Reweight, ReweightEdges, Tilt
 from mpbp.experiment.graph_input import load_network
 from mpbp.experiment.parameters import Parameters, model_class, with_defaults
 from mpbp.experiment.python_input import separated
 from mpbp.experiment.readings import read_observations
 from mpbp.experiment.settings import SamplerSettings, SolverSettings
-from mpbp.experiment.spec import Spec, is_infinite, named_files, resolve
+from mpbp.experiment.spec import DEFAULT_MAX_LAG, Spec, is_infinite, named_files, resolve, with_horizon
 from mpbp.files.text import read_bytes
 from mpbp.graphs.ensembles import Ensemble
 from mpbp.graphs.network import Network
+
+# Shards of format 1 carry a fingerprint without these keys, so it leaves them out while they have these values.
+LATER_DEFAULTS: dict[str, list[tuple[str, Any]]] = {
+    "solver": [("check", True)],
+    "sampler": [("method", "auto"), ("keep", 0)],
+    "model": [("spontaneous", 0.0)],
+}
 
 
 @dataclass(frozen=True)
@@ -33,21 +40,29 @@ class Problem:
     evidence: Evidence
 
     @classmethod
-    def build(cls, given: Any, base: Path, reweight: Reweight | None = None) -> Problem:
+    def build(
+        cls, given: Any, base: Path, reweight: Reweight | None = None, reweight_edges: ReweightEdges | None = None
+    ) -> Problem:
         given, graph, kind = separated(given)
         spec = resolve(given, graph is not None)
         model = model_class({"kind": kind} if kind else spec["model"], base)
         spec["model"] = with_defaults(model, spec["model"])
         network = None if is_infinite(spec["graph"]) else load_network(spec, base, graph, model)
-        if reweight and network is None:
+        if (reweight or reweight_edges) and network is None:
             raise InputError("reweight: an infinite graph has no nodes to name")
-        parameters = Parameters.from_spec(model, spec["model"], network, spec["seed"])
-        dynamics = Dynamics(network or Ensemble.from_spec(spec["graph"]), parameters, spec["horizon"], spec["seed"])
+        if network and network.contacts:
+            with_horizon(spec, network.contacts.count - spec.get("periodic", False))
+        horizon = 0 if spec["horizon"] == "steady" else spec["horizon"]
+        periodic, graph = spec.get("periodic", False) or not horizon, network or Ensemble.from_spec(spec["graph"])
+        parameters = Parameters.from_spec(model, spec["model"], graph, horizon + periodic, spec["seed"])
+        dynamics, tilt = Dynamics(graph, parameters, horizon, spec["seed"], periodic), Tilt.from_spec(spec["tilt"])
+        if "activity" in tilt.named and model.interval:
+            raise InputError("tilt.activity: a continuous state changes at every step, so there is nothing to count")
         seen = []
         if network and (source := spec.get("observations")):
             source = base / source if isinstance(source, str) else source
-            seen = read_observations(source, spec["observation_noise"], network, spec["horizon"], dynamics.model_at)
-        return cls(spec, base, dynamics, Evidence(spec["horizon"], spec["tilt"], seen, reweight))
+            seen = read_observations(source, spec["observation_noise"], network, horizon, dynamics.model_at)
+        return cls(spec, base, dynamics, Evidence(horizon, tilt, seen, reweight, reweight_edges))
 
     @property
     def network(self) -> Network:
@@ -64,7 +79,10 @@ class Problem:
 
     @property
     def anchors(self) -> range:
-        """The times s of the autocovariance between t and s."""
+        """The times s of the autocovariance between t and s. The steady state has one, as late as its longest lag."""
+        if self.dynamics.steady:
+            longest = max(self.spec["max_lag"], DEFAULT_MAX_LAG)  # the correlation time needs that many
+            return range(longest, longest + 1)
         times = self.dynamics.horizon + 1
         return range({"all": 0, "last": times - 1, "none": times}[self.spec["autocovariance"]], times)
 
@@ -76,4 +94,8 @@ class Problem:
 
     def fingerprint(self, *more: str) -> str:
         """The same for the same experiment on the same files."""
-        return hashlib.sha256(json.dumps([self.spec, self.file_digests, more], sort_keys=True).encode()).hexdigest()
+        spec = self.spec | {
+            part: {key: value for key, value in self.spec[part].items() if (key, value) not in defaults}
+            for part, defaults in LATER_DEFAULTS.items()
+        }
+        return hashlib.sha256(json.dumps([spec, self.file_digests, more], sort_keys=True).encode()).hexdigest()

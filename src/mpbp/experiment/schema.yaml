@@ -2,15 +2,22 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
-required: [graph, model, horizon]
+required: [graph, model]
 properties:
   format_version: {const: 1, default: 1}
   graph: {type: object}
   model:
     type: object
     required: [kind]
-  horizon: {type: integer, minimum: 1, maximum: 100000}
-  tilt: {type: number, minimum: -300, maximum: 300, default: 0.0}
+  horizon: {type: [integer, string], minimum: 1, maximum: 100000}
+  periodic: {type: boolean}
+  max_lag: {type: integer, minimum: 1, maximum: 10000}
+  tilt:
+    <<: &tilt {type: number, minimum: -300, maximum: 300}
+    type: [number, object]
+    default: 0.0
+    additionalProperties: false
+    properties: {final: *tilt, integrated: *tilt, activity: *tilt, edges: *tilt}
   observations:
     type: [string, array]
     items:
@@ -22,6 +29,14 @@ properties:
         t: {type: integer}
         value: {type: [number, string]}
         noise: {type: number, minimum: 0}
+  tests:
+    type: object
+    additionalProperties: false
+    required: [file]
+    properties:
+      file: {type: [string, array]}
+      sensitivity: &chance {type: number, minimum: 0, maximum: 1, default: 1.0}
+      specificity: *chance
   observation_noise: {type: number, minimum: 0, default: 0.0}
   autocovariance: {enum: [all, last, none]}
   seed: {type: integer, minimum: 0, maximum: 9223372036854775807, default: 1}
@@ -44,12 +59,16 @@ properties:
       burn_in: {type: integer, minimum: 1, maximum: 1000000}
       sweeps: {type: integer, minimum: 1, maximum: 1000000, default: 10}
       start: {type: string}
+      check: {type: [boolean, number], minimum: 0, maximum: 1.0e+6, default: true}
       save_messages: {type: boolean, default: false}
   sampler:
     type: object
     default: {}
     additionalProperties: false
     properties:
-      samples: {type: integer, minimum: 2, maximum: 1000000000000, default: 100000}
+      method: {enum: [auto, direct, gibbs], default: auto}
+      samples: {type: integer, minimum: 2, maximum: 1000000000000}
+      tolerance: {type: number, minimum: 1.0e-6, maximum: 1}
+      keep: {type: integer, minimum: 0, maximum: 1000000, default: 0}
       nodes: {type: integer, minimum: 2, maximum: 1000000, default: 5000}
       stages: {type: array, maxItems: 20, items: {type: integer, minimum: 2}, default: []}

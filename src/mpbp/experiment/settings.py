@@ -1,5 +1,6 @@
 """How to compute, as opposed to what. schema.yaml has the defaults, and docs/experiments.md the meanings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ class SolverSettings:
     population: int
     sweeps: int
     save_messages: bool
+    check: float
     bond: int = 0
     tolerance: float = 0.0
     modes: int = 0
@@ -25,6 +27,9 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class SamplerSettings:
-    samples: int
-    nodes: int
-    stages: list[int]
+    method: str = "auto"
+    samples: int = 0  # no limit
+    tolerance: float = 0.0
+    keep: int = 0
+    nodes: int = 0
+    stages: Sequence[int] = ()

@@ -50,7 +50,7 @@ class StepSimulator:
         self.step, self.network = step, step.network
         self.model, self.matrix = (
             step.model_at(np.arange(len(step.network))[:, None]),
-            step.network.matrix(step.couplings),
+            step.matrix(in_field=True),
         )
         self.states = np.array(self.model.states or [], dtype=float)
         with guarded(self.model):
@@ -61,7 +61,9 @@ class StepSimulator:
             return self.matrix @ self.model.signal(x, x)
         network = self.network
         on_arcs = self.step.model_at(network.targets[:, None])
-        return self._arc_sum @ on_arcs.signal(x[network.sources], x[network.targets])
+        loops = self.step.loop_couplings
+        own = 0.0 if loops is None else loops[:, None] * self.model.signal(x, x)
+        return own + self._arc_sum @ on_arcs.signal(x[network.sources], x[network.targets])
 
     @cached_property
     def _arc_sum(self) -> scipy.sparse.csr_array:

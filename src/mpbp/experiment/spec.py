@@ -7,7 +7,7 @@ from mpbp.experiment.checking import Spec, plain, schema, unknown, validated
 from mpbp.experiment.graph_spec import checked_graph, checked_law, is_infinite
 
 __all__ = ["Spec", "checked_law", "file_keys", "is_infinite", "named_files", "plain", "resolve", "unknown", "validated"]
-DEFAULT_BOND = 15
+DEFAULT_BOND, DEFAULT_SAMPLES, DEFAULT_MAX_LAG = 15, 100_000, 50
 # Beyond this horizon the autocovariance is given with the last time only, unless all of it is asked for.
 LONG_HORIZON = 100
 
@@ -19,22 +19,69 @@ def resolve(given: Any, graph_in_memory: bool = False) -> Spec:
     spec = validated(plain(given), schema())
     if not graph_in_memory:
         spec["graph"] = checked_graph(spec["graph"])
-    spec.setdefault("autocovariance", "all" if spec["horizon"] <= LONG_HORIZON else "last")
+    _check_time(spec)
     solver, sampler = spec["solver"], spec["sampler"]
     if "tolerance" not in solver:
         solver.setdefault("bond", DEFAULT_BOND)
+    if "tolerance" not in sampler:
+        sampler.setdefault("samples", DEFAULT_SAMPLES)
     if solver["basis"] != "fourier" and (stray := solver.keys() & {"modes", "smoothing", "period"}):
         raise InputError(f"solver.{min(stray)}: it needs solver.basis: fourier")
-    if any(stage >= sampler["samples"] for stage in sampler["stages"]):
+    if any(stage >= sampler.get("samples", 0) for stage in sampler["stages"]):
         raise InputError("sampler.stages: each must be below sampler.samples")
-    if is_infinite(spec["graph"]) and spec.get("observations"):
-        raise InputError("observations: an infinite graph has no nodes to name")
+    for key in ("observations", "tests"):
+        if spec.get(key) and is_infinite(spec["graph"]):
+            raise InputError(f"{key}: an infinite graph has no nodes to name")
     return spec
+
+
+def with_horizon(spec: Spec, horizon: int) -> None:
+    spec.setdefault("autocovariance", "all" if spec.setdefault("horizon", horizon) <= LONG_HORIZON else "last")
+
+
+def _check_time(spec: Spec) -> None:
+    horizon, tilt = spec.get("horizon"), spec["tilt"]
+    if horizon is None and "contacts" not in spec["graph"]:
+        raise InputError("'horizon' is a required property")
+    if horizon != "steady":
+        if isinstance(horizon, str):
+            raise InputError(f"horizon: {horizon!r} is neither a whole number nor 'steady'")
+        if "max_lag" in spec:
+            raise InputError("max_lag: it needs horizon: steady; at a finite horizon see the key autocovariance")
+        if horizon:
+            with_horizon(spec, horizon)
+        return
+    spec.setdefault("max_lag", DEFAULT_MAX_LAG)
+    spec.setdefault("autocovariance", "all")
+    timed = {
+        "observations": spec.get("observations"),
+        "tests": spec.get("tests"),
+        "periodic": spec.get("periodic"),
+        "graph.contacts": spec["graph"].get("contacts"),
+        **{f"model.{name}": is_series(value) for name, value in spec["model"].items()},
+    }
+    if key := next((key for key, given in timed.items() if given), None):
+        raise InputError(f"{key}: it refers to particular times, and horizon: steady has none; give a finite horizon")
+    if tilt.get("final") if isinstance(tilt, dict) else tilt:
+        raise InputError("tilt: horizon: steady has no final time to tilt; use {integrated: ...}, activity or edges")
+    if spec["solver"]["damping"]:
+        raise InputError("solver.damping: the endless messages of horizon: steady cannot be damped")
+
+
+def is_series(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() == {"over_time"} and isinstance(value["over_time"], list)
 
 
 def file_keys(spec: Spec, kinds: tuple[type, ...] = (str,)) -> list[tuple[Spec, str]]:
     """Where the experiment names a file: the mapping and the key."""
-    keys = (("graph", "file"), ("graph", "node_file"), ("model", "file"), ("solver", "start"))
+    keys = (
+        ("graph", "file"),
+        ("graph", "contacts"),
+        ("graph", "node_file"),
+        ("tests", "file"),
+        ("model", "file"),
+        ("solver", "start"),
+    )
     places = [(spec, "observations"), *((spec[part], key) for part, key in keys if isinstance(spec.get(part), dict))]
     return [(part, key) for part, key in places if isinstance(part.get(key), kinds)]
 

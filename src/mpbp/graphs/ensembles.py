@@ -11,12 +11,14 @@ from scipy.special import gammaln, xlogy
 from mpbp.arrays import Floats, Ints
 from mpbp.errors import InputError
 from mpbp.graphs import generators
-from mpbp.graphs.laws import stratified
+from mpbp.graphs.laws import quantile, stratified
 from mpbp.graphs.network import Network
 
 
 @dataclass(frozen=True)
 class Ensemble:
+    """A bipartite one has two classes of node, with the `degrees` and the shares `odds`, and a law acting on each."""
+
     kind: str
     degrees: Ints
     odds: Floats
@@ -25,6 +27,12 @@ class Ensemble:
 
     @classmethod
     def from_spec(cls, spec: dict[str, Any]) -> Ensemble:
+        if spec["kind"] == "infinite_bipartite":
+            degrees, laws = np.array(spec["degrees"]), spec["couplings"]
+            if isinstance(laws, list) and spec["symmetric"] and laws[0] != laws[1]:
+                raise InputError("graph.symmetric: the two classes have different couplings")
+            laws = laws if isinstance(laws, list) else [laws, laws]
+            return cls(spec["kind"], degrees, degrees[::-1] / degrees.sum(), laws, spec["symmetric"])
         if spec["kind"] == "infinite_regular":
             degrees, odds = np.array([spec["degree"]]), np.ones(1)
         elif spec["kind"] == "infinite_poisson":
@@ -42,12 +50,32 @@ class Ensemble:
     def mean_degree(self) -> float:
         return float(self.degrees @ self.odds)
 
+    @property
+    def is_bipartite(self) -> bool:
+        return self.kind == "infinite_bipartite"
+
+    @property
+    def laws(self) -> list[Any]:
+        """Of the couplings that act on each class."""
+        return self.couplings if self.is_bipartite else [self.couplings]
+
+    @property
+    def class_graph(self) -> Network | None:
+        """The classes as nodes, so that parameters can name them."""
+        return Network(range(2), np.arange(2), np.ones(2), np.ones(2, bool)) if self.is_bipartite else None
+
+    def classes(self, nodes: int) -> Ints:
+        """Of the nodes of an instance."""
+        return (np.arange(nodes) >= round(nodes * self.odds[0])) * self.is_bipartite * 1
+
     def draw_degrees(self, generator: np.random.Generator, count: int) -> Ints:
         return self.degrees[np.searchsorted(np.cumsum(self.odds)[:-1], stratified(generator, count), side="right")]
 
     def instance(self, nodes: int, seed: int) -> Network:
         """A finite graph of the ensemble. Its couplings are stratified, which makes it more typical."""
         generator = np.random.default_rng([seed, 1])
+        if self.is_bipartite:
+            return self._bipartite_instance(nodes, generator)
         if self.kind == "infinite_regular":
             graph = generators.random_regular(nodes + nodes * self.degrees[0] % 2, int(self.degrees[0]), seed)
         elif self.kind == "infinite_poisson":
@@ -55,3 +83,23 @@ class Ensemble:
         else:
             graph = generators.configuration_graph(self.draw_degrees(generator, nodes), seed)
         return generators.with_couplings(graph, self.couplings, self.symmetric, lambda n: stratified(generator, n))
+
+    def _bipartite_instance(self, nodes: int, generator: np.random.Generator) -> Network:
+        """Stubs joined at random, and joined again wherever they repeat an edge."""
+        unit = int(self.degrees.sum())
+        nodes = unit * max(-(-nodes // unit), 4)
+        stubs = np.repeat(np.arange(nodes), self.degrees[self.classes(nodes)]).reshape(2, -1)
+        generator.shuffle(stubs[1])
+        count = stubs.shape[1]
+        for _ in range(1000):
+            distinct = np.unique(stubs[0] * nodes + stubs[1], return_index=True)[1]
+            if len(distinct) == count:
+                break
+            repeated = np.setdiff1d(np.arange(count), distinct)
+            again = np.union1d(repeated, generator.integers(count, size=len(repeated)))
+            stubs[1, again] = generator.permutation(stubs[1, again])
+        else:
+            raise InputError("sampler.nodes: too few for these degrees")
+        first = stratified(generator, count)
+        onto = [quantile(law, first if self.symmetric else stratified(generator, count)) for law in self.laws]
+        return Network(range(nodes), stubs.T.ravel(), np.column_stack(onto[::-1]).ravel(), np.ones(2 * count, bool))

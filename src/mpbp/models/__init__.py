@@ -1,7 +1,7 @@
 """Models. Each is one file; `BUILT_IN` gives them their names in an experiment."""
 
 from mpbp.models.base import Model
-from mpbp.models.epidemic import SIRS, SIS
+from mpbp.models.epidemic import SEIR, SIR, SIRS, SIS
 from mpbp.models.gaussian import Gaussian
 from mpbp.models.ising import Ising
 from mpbp.models.kuramoto import Kuramoto
@@ -15,5 +15,7 @@ BUILT_IN: dict[str, type[Model]] = {
     "kuramoto": Kuramoto,
     "gaussian": Gaussian,
     "sis": SIS,
+    "sir": SIR,
+    "seir": SEIR,
     "sirs": SIRS,
 }

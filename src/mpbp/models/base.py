@@ -24,6 +24,7 @@ class Parameter:
     flag: bool = False
     # The word "edges" takes the value from each edge of the graph.
     on_edges: bool = False
+    fixed_in_time: bool = False
 
 
 class Model:
@@ -71,6 +72,8 @@ class Model:
     product_form: ClassVar[bool] = False
     # A step that can happen at some field can happen at the least or the greatest. This exposes impossible evidence.
     monotone_in_field: ClassVar[bool] = False
+    # A node that has never left this state was never infected. With it, results have the table `infections`.
+    susceptible_state: ClassVar[float | None] = None
     needs_edge_values: ClassVar[bool] = True
     # Exact samplers, (generator, shape) and (generator, old, field). Without them, the densities above are sampled.
     draw_initial: Callable[..., Array] | None = None

@@ -1,4 +1,4 @@
-"""SIS and SIRS. States are 0 (susceptible), 1 (infected) and 2 (recovered); the observable is being infected."""
+"""Epidemics. States are 0 (susceptible), 1 (infected), 2 (recovered) and 3 (exposed); the observable is being in 1."""
 
 from typing import ClassVar
 
@@ -15,19 +15,25 @@ class SIS(Model):
 
     states: ClassVar[tuple[int, ...]] = (0, 1)
     state_names = {"S": 0, "I": 1}
+    susceptible_state = 0
+    after_infection = 1
     product_form = monotone_in_field = True
     needs_edge_values = _uses_couplings = False
     parameters = {
         "transmission": Parameter(None, 0, 1, on_edges=True),
         "recovery": Parameter(None, 0, 1),
-        "initial": Parameter(None, 0, 1),
+        "initial": Parameter(None, 0, 1, fixed_in_time=True),
+        "spontaneous": Parameter(0.0, 0, 1),
     }
 
     def initial(self, x: Array) -> Array:
         return (x == 1) * self.p.initial + (x == 0) * (1 - self.p.initial)
 
     def transition(self, new: Array, old: Array, field: Array) -> Array:
-        return np.where(old == 0, (new == 0) * np.exp(-field) - (new == 1) * np.expm1(-field), self._course(new, old))
+        spared = 1 - self.p.spontaneous
+        caught = self.p.spontaneous - spared * np.expm1(-field)
+        exposure = (new == 0) * spared * np.exp(-field) + (new == self.after_infection) * caught
+        return np.where(old == 0, exposure, self._course(new, old))
 
     def _course(self, new: Array, old: Array) -> Array:
         """The transition out of every state but the susceptible one."""
@@ -47,9 +53,27 @@ class SIS(Model):
         return np.where(chance < 1, -np.log1p(-np.where(chance < 1, chance, 0)), CERTAIN)
 
 
-class SIRS(SIS):
-    states = (0, 1, 2)
+class SIR(SIS):
+    states: ClassVar[tuple[int, ...]] = (0, 1, 2)
     state_names = {"S": 0, "I": 1, "R": 2}
+
+    def _course(self, new: Array, old: Array) -> Array:
+        leaving = (old == 1) * self.p.recovery
+        return (new == old) * (1 - leaving) + (new == 2) * leaving
+
+
+class SEIR(SIR):
+    states = (0, 1, 2, 3)
+    state_names = SIR.state_names | {"E": 3}
+    after_infection = 3
+    parameters = {**SIS.parameters, "incubation": Parameter(None, 0, 1)}
+
+    def _course(self, new: Array, old: Array) -> Array:
+        incubating = (new == 3) * (1 - self.p.incubation) + (new == 1) * self.p.incubation
+        return np.where(old == 3, incubating, super()._course(new, old))
+
+
+class SIRS(SIR):
     parameters = {**SIS.parameters, "waning": Parameter(None, 0, 1)}
 
     def _course(self, new: Array, old: Array) -> Array:

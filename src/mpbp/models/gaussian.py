@@ -17,8 +17,8 @@ class Gaussian(Model):
         "noise": Parameter(1.0, 1e-6, 1e6),
         "memory": Parameter(0.0, -10, 10),
         "h": Parameter(0.0, -1e6, 1e6),
-        "m0": Parameter(0.0, -1e6, 1e6),
-        "s0": Parameter(1.0, 1e-6, 1e6),
+        "m0": Parameter(0.0, -1e6, 1e6, fixed_in_time=True),
+        "s0": Parameter(1.0, 1e-6, 1e6, fixed_in_time=True),
     }
 
     def initial(self, x: Array) -> Array:

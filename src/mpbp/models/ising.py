@@ -12,7 +12,7 @@ class Ising(Model):
     parameters = {
         "beta": Parameter(None, 0, 1e6),
         "h": Parameter(0.0, -1e6, 1e6),
-        "m0": Parameter(0.0, -1, 1),
+        "m0": Parameter(0.0, -1, 1, fixed_in_time=True),
         "rho": Parameter(0.0, 0, 1),
     }
 

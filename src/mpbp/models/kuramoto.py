@@ -17,7 +17,7 @@ class Kuramoto(Model):
     parameters = {
         "noise": Parameter(None, 0.05, 10),
         "omega": Parameter(0.0, -1e3, 1e3),
-        "concentration": Parameter(0.0, 0, 400),
+        "concentration": Parameter(0.0, 0, 400, fixed_in_time=True),
     }
 
     def initial(self, x: Array) -> Array:

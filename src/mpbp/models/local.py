@@ -42,16 +42,17 @@ def guarded(model: Model) -> AbstractContextManager[None]:
 
 @dataclass(frozen=True)
 class LocalLaw:
-    """`couplings` are those of the field, in the order of the node's neighbours."""
+    """`couplings` are those of the field, in the order of the node's neighbours; `loop` is that of its own state."""
 
     model: Model
     space: StateSpace
     couplings: Floats
+    loop: float = 0.0
 
     @property
     def key(self) -> Hashable:
         """The same for the same law."""
-        return tuple(vars(self.model.p).values()), self.couplings.tobytes()
+        return tuple(vars(self.model.p).values()), self.couplings.tobytes(), self.loop
 
     @cached_property
     def custom(self) -> bool:
@@ -86,7 +87,9 @@ class LocalLaw:
         """[field, x, x'], before quadrature error is normalised away. The x axis may have length 1."""
         points = self.space.points
         with guarded(self.model):
-            density = self.model.transition(points[None, None], points[None, :, None], fields[:, None, None])
+            old = points[None, :, None]
+            own = self.loop * self.model.signal(old, old) if self.loop else 0.0
+            density = self.model.transition(points[None, None], old, fields[:, None, None] + own)
             return density * self.space.widths * np.ones((len(fields), 1, 1))
 
     def transition(self, fields: Floats) -> Floats:
@@ -101,6 +104,8 @@ class LocalLaw:
     def table(self) -> Floats:
         """[x, s_1, ..., s_z, x'], for a model given by its table."""
         q, degree, name = len(self.space), len(self.couplings), type(self.model).__name__
+        if self.loop:
+            raise InputError(f"graph.self_loops: the table of model {name} has no field that a self-loop could enter")
         if q ** (degree + 2) > LARGEST_TABLE:
             raise InputError(f"model {name}: a table for degree {degree} is too large; write `transition` instead")
         with guarded(self.model):

@@ -12,7 +12,11 @@ from mpbp.models.soft_spin import SoftSpin
 class Mixed(Model):
     states = (-1, 1)
     interval = (-1, 1)
-    parameters = {**SoftSpin.parameters, "m0": Parameter(0.0, -1, 1), "soft": Parameter(0.5, 0, 1, flag=True)}
+    parameters = {
+        **SoftSpin.parameters,
+        "m0": Parameter(0.0, -1, 1, fixed_in_time=True),
+        "soft": Parameter(0.5, 0, 1, flag=True, fixed_in_time=True),
+    }
 
     def __init__(self, **values: Array) -> None:
         super().__init__(**values)

@@ -9,7 +9,11 @@ from mpbp.models.base import Model, Parameter
 class SoftSpin(Model):
     interval = (-1, 1)
     # Beyond |m0| = 1/3 the initial density would be negative.
-    parameters = {"beta": Parameter(None, 0, 1e3), "h": Parameter(0.0, -1e3, 1e3), "m0": Parameter(0.0, -1 / 3, 1 / 3)}
+    parameters = {
+        "beta": Parameter(None, 0, 1e3),
+        "h": Parameter(0.0, -1e3, 1e3),
+        "m0": Parameter(0.0, -1 / 3, 1 / 3, fixed_in_time=True),
+    }
 
     def initial(self, x: Array) -> Array:
         return (1 + 3 * self.p.m0 * x) / 2

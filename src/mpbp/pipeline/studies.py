@@ -32,7 +32,7 @@ def _on_a_star(experiment: Spec, **graph: Any) -> Problem:
 
 def _timed(problem: Problem, bond: int, basis: FieldBasis) -> tuple[Floats, int, float]:
     """The means, the largest size of a field's basis, and the seconds on one thread, at the best of two tries."""
-    space, seconds = Run(problem, Workers()).grid.space, np.inf
+    space, seconds = Run(problem, Workers()).grid().space, np.inf
     for _ in range(2):
         started = time.perf_counter()
         solver = FiniteSolver(

@@ -31,7 +31,7 @@ class Belief:
     """The joint law of the trajectories of i and k, from mu_{i->k} and mu_{k->i}, both with legs (x_i, x_k)."""
 
     def __init__(self, outgoing: Train, incoming: Train) -> None:
-        self.shape = outgoing.states, outgoing.width
+        self.messages, self.shape, self.times = (outgoing, incoming), (outgoing.states, outgoing.width), len(outgoing)
         self.overlap, self.log_z = kernel.overlap(outgoing, incoming)
         if not np.isfinite(self.log_z):
             raise ZeroWeight
@@ -41,19 +41,37 @@ class Belief:
         """p[t, x_i, x_k], and the rows <v_i^{t+1} v_k^t> and <v_k^{t+1} v_i^t>."""
         ends = observable.at_either_end
         plain, shifted = self.overlap.marginals(ends)
-        return plain.reshape(-1, *self.shape), (shifted @ ends[::-1, :, None])[..., 0]
+        return plain[: self.times].reshape(-1, *self.shape), (shifted @ ends[::-1, :, None])[..., 0]
 
     def own_marginals(self) -> Floats:
         """p[t, x_i]."""
-        return (
-            self.overlap.marginals(np.empty((0, self.shape[0] * self.shape[1])))[0].reshape(-1, *self.shape).sum(axis=2)
-        )
+        plain = self.overlap.marginals(np.empty((0, self.shape[0] * self.shape[1])))[0]
+        return plain[: self.times].reshape(-1, *self.shape).sum(axis=2)
+
+    def own_steps(self) -> Floats:
+        """p[t, x_i^t, x_i^{t+1}]."""
+        states = np.repeat(np.eye(self.shape[0]), self.shape[1], axis=1)
+        return (self.overlap.marginals(states)[1] @ states.T).transpose(1, 2, 0)
+
+    def activity(self, periodic: bool) -> float:
+        """The mean number of changes of x_i."""
+        changes = float((1 - np.trace(self.own_steps(), axis1=1, axis2=2)).sum())
+        if periodic and self.times > 1:
+            states = np.repeat(np.eye(self.shape[0]), self.shape[1], axis=1)
+            changes += 1 - sum(self.overlap.correlations(np.tile(x, self.times), self.times - 1)[0, 0] for x in states)
+        return changes
+
+    def staying(self, state: int) -> Floats:
+        """The chance that x_i is in this state at all times up to t."""
+        return self.overlap.runs(np.repeat(np.eye(self.shape[0])[state], self.shape[1]))
 
     def autocovariance(self, values: Floats, anchors: range) -> Floats:
         """[t, anchor] of v_i. The means are taken out first, so that a tiny covariance is no difference."""
-        marginals = self.own_marginals()
+        marginals, overlap = self.own_marginals(), self.overlap
+        if self.times == 1:
+            marginals, overlap = np.repeat(marginals, anchors.stop, 0), kernel.overlap(*self.messages, anchors.stop)[0]
         centred = values - (marginals @ values)[:, None]
-        result = self.overlap.correlations(np.repeat(centred, self.shape[1], axis=1), anchors.start)
+        result = overlap.correlations(np.repeat(centred, self.shape[1], axis=1), anchors.start)
         np.fill_diagonal(result[anchors.start :], (marginals * centred**2).sum(axis=1)[anchors.start :])
         return mirrored(result)
 

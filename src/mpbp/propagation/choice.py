@@ -1,5 +1,6 @@
 """Which solver serves a graph, and what memory it needs."""
 
+from mpbp.errors import InputError
 from mpbp.experiment import limits
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.settings import SolverSettings
@@ -16,7 +17,11 @@ def solver_for(dynamics: Dynamics) -> type[Solver]:
     graph = dynamics.graph
     if isinstance(graph, Network):
         return FiniteSolver
-    disordered = len(graph.degrees) > 1 or not is_constant(graph.couplings) or dynamics.parameters.laws
+    disordered = (
+        len(graph.degrees) > len(graph.laws) or not all(map(is_constant, graph.laws)) or dynamics.parameters.laws
+    )
+    if disordered and graph.is_bipartite:
+        raise InputError("graph: solve takes a bipartite graph without random couplings or parameters; use mpbp sample")
     return PopulationSolver if disordered else RegularSolver
 
 
@@ -30,4 +35,8 @@ def memory_needed(dynamics: Dynamics, settings: SolverSettings, anchors: int, st
         single = solver_for(dynamics) is RegularSolver
         nodes = 1 if single else REPLICAS * nodes_per_replica(settings.population, graph)
         arcs, tables = int(nodes * graph.mean_degree), times * (anchors + states) * (200.0 + 8 * nodes)
-    return tables + limits.solver_bytes(arcs, int(graph.degrees.max()), times, bond, states, min(threads, nodes))
+    if dynamics.periodic:  # a node's own factor has the square of the states as its bond
+        tables += 500.0 * threads * (times - 1) * states**5
+    return tables + limits.solver_bytes(
+        arcs, int(graph.degrees.max()), max(times, 8), bond, states, min(threads, nodes)
+    )

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mpbp.arrays import Floats
+from mpbp.arrays import Floats, Mask
+from mpbp.bases.chain import TimedChain
 from mpbp.bases.states import StateSpace
 from mpbp.checkpoints import Checkpoints
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.settings import SolverSettings
 from mpbp.files.archive import Arrays
-from mpbp.models.local import FieldBasis
+from mpbp.models.local import FieldBasis, LocalLaw
 from mpbp.parallel import Workers
 from mpbp.propagation.message_files import pack_trains, saved_messages, starting_messages, unpack_trains
+from mpbp.propagation.node import Site
+from mpbp.timeline import Timeline
 from mpbp.trains import kernel
-from mpbp.trains.train import Norm, Rounding, Train
+from mpbp.trains.train import Memory, Norm, Rounding, Train
 
 T = TypeVar("T")
 # Free dynamics up to this horizon is built one time after another; a longer one settles sooner by iteration.
@@ -39,6 +42,17 @@ class State:
     @property
     def discarded(self) -> float:
         return float(np.max(self.arrays.get("discarded", 0.0)))
+
+    @property
+    def alternates(self) -> bool:
+        """Whether the beliefs are back where they were two sweeps ago, and far from where they were in between."""
+        changes = self.arrays.get("changes", np.empty(0))
+        return len(changes) == 2 and changes[0] > 0.01 and changes[1] < 1e-3 * changes[0]
+
+    @property
+    def memory(self) -> Memory:
+        """The part of the arrays that the rounding of endless trains keeps."""
+        return {name: array for name, array in self.arrays.items() if name.startswith("rounding ")}
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,7 @@ class Stop:
         """A residual that hovers at the rounding error is no convergence, but more sweeps will not help."""
         old, new = state.residuals[:-10], state.residuals[-10:]
         hovers = len(old) > 2 and 0.9 * min(old) < min(new) < 4 * state.discarded
-        return state.sweeps >= self.limit or (hovers and self.exact_after == np.inf)
+        return state.sweeps >= self.limit or ((hovers or state.alternates) and self.exact_after == np.inf)
 
 
 @dataclass(frozen=True)
@@ -96,15 +110,18 @@ class Driver:
         self.settings, self.workers, self.checkpoints = settings, workers, checkpoints
         self._label = ""
 
-    def iterate(self, state: State, sweep: Callable[[State], float | None], stop: Stop, label: str) -> State:
-        """`sweep` advances the state in place, and returns how much that changed the beliefs, if it can tell."""
+    def iterate(self, state: State, sweep: Callable[[State], Sequence[Floats] | None], stop: Stop, label: str) -> State:
+        """`sweep` advances the state in place, and returns the beliefs, whose change is the residual.
+
+        A sweep whose beliefs are noisy returns None, and may add a residual of its own.
+        """
         if saved := self.checkpoints.next_stage():
             own = {name[4:]: array for name, array in saved[1].items() if name.startswith("own_")}
             state = State(unpack_trains(saved[1]), own, **saved[0])
         while not stop.is_met(state) and not stop.gives_up(state):
             self._label = f"{label}, sweep {state.sweeps + 1}"
-            if (change := sweep(state)) is not None:
-                state.residuals.append(change / (1 - self.settings.damping))
+            if (beliefs := sweep(state)) is not None:
+                _record(state, np.concatenate([belief.ravel() for belief in beliefs]), self.settings.damping)
             state.sweeps += 1
             self.checkpoints.offer(lambda: _packed(state))
         return state
@@ -125,8 +142,11 @@ def _packed(state: State) -> tuple[dict[str, Any], Arrays]:
     return {"sweeps": state.sweeps, "residuals": state.residuals}, pack_trains(state.messages) | own
 
 
-def largest_change(before: Iterable[Floats], after: Iterable[Floats]) -> float:
-    return max(float(np.abs(old - new).max()) for old, new in zip(before, after))
+def _record(state: State, beliefs: Floats, damping: float) -> None:
+    history = state.arrays.get("beliefs", np.empty((0, len(beliefs))))  # of the last sweep, and of the one before
+    state.arrays["changes"] = changes = np.abs(history - beliefs).max(axis=1) / (1 - damping)
+    state.arrays["beliefs"] = np.vstack([beliefs, history[:1]])
+    state.residuals += changes[:1].tolist()
 
 
 class Solver(ABC):
@@ -139,7 +159,7 @@ class Solver(ABC):
         self.settings, self.times = driver.settings, dynamics.horizon + 1
         self.start = State(*starting_messages(self.settings.start, dynamics, space)) if self.settings.start else None
         # Each sweep makes free dynamics exact for one more time.
-        self.is_causal = evidence.is_free and not self.settings.damping
+        self.is_causal = evidence.is_free and not (self.settings.damping or dynamics.periodic)
         self.grows = (
             self.is_causal and not self.start and self.times <= 1 + min(GROWN_HORIZON, self.settings.max_sweeps)
         )
@@ -153,9 +173,24 @@ class Solver(ABC):
     def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
         """Iterate from `start`, until `residual` unless the settings name another."""
 
-    def covariances(self, solution: Solution) -> dict[str, Floats]:
+    def last_readings(self, solution: Solution) -> dict[str, Floats]:
         """What is too costly to read off any solution but the last."""
         return {}
+
+    def site(
+        self,
+        laws: Timeline[LocalLaw],
+        basis: FieldBasis,
+        edges: Sequence[Floats],
+        factors: Floats,
+        allowed: Mask,
+        neighbours: Sequence[Mask] | Mask,
+    ) -> Site:
+        """`edges` are the weights of the node's edges, if any."""
+        chain = TimedChain.of(laws.map(lambda law: law.chain(basis)), self.times)
+        if edges or self.evidence.tilt.activity:
+            chain = chain.weighted(self.evidence.tilt.on_steps(len(self.space)), edges)
+        return Site(self.space, chain, factors, allowed, neighbours, self.dynamics.periodic)
 
     def saved(self, state: State) -> Arrays:
         return saved_messages(self.dynamics.graph, self.space, state.messages, state.arrays)

@@ -31,7 +31,13 @@ def unpack_trains(arrays: Arrays) -> list[Train]:
     for (times, states, width), log_scale in zip(arrays["shapes"].tolist(), arrays["log_scales"].tolist()):
         bonds = all_bonds[first_bond : first_bond + times + 1]
         end = start + int(bonds[:-1] @ bonds[1:]) * states * width
-        if len(bonds) != times + 1 or bonds.min() < 1 or bonds[0] != 1 or bonds[-1] != 1 or end > len(data):
+        if (
+            len(bonds) != times + 1
+            or bonds.min() < 1
+            or bonds[0] != bonds[-1]
+            or (times > 1 and bonds[0] != 1)
+            or end > len(data)
+        ):
             raise ValueError("the bonds do not fit the data")
         trains.append(Train(data[start:end], bonds, states, width, log_scale))
         first_bond, start = first_bond + times + 1, end

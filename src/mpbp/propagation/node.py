@@ -11,7 +11,7 @@ from mpbp.arrays import Floats, Mask
 from mpbp.bases.chain import TimedChain
 from mpbp.bases.states import StateSpace
 from mpbp.trains import kernel
-from mpbp.trains.train import Norm, Rounding, Train
+from mpbp.trains.train import Memory, Norm, Rounding, Train
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,13 @@ class Site:
     factors: Floats
     allowed: Mask
     neighbours: Sequence[Mask] | Mask
+    periodic: bool = False
 
     def own_factor(self, times: int) -> Train:
         """Phi[x, c]: the bond carries the next state. At the last time only the constant function is read."""
         q, width = len(self.space), self.chain.transition.shape[1]
+        if self.periodic:
+            return self._own_ring()
         steps = self.factors[: times - 1, :, None, None] * self.chain.transition[: times - 1].swapaxes(
             1, 2
         )  # [t, x, c, x']
@@ -42,6 +45,17 @@ class Site:
         bonds = np.full(times + 1, q, dtype=np.intp)
         bonds[0] = bonds[-1] = 1
         return Train(np.concatenate([steps[0].ravel(), middle.ravel(), last.ravel()]), bonds, q, width)
+
+    def _own_ring(self) -> Train:
+        """The bond carries the first state too, up to the step that returns to it. The steady state never returns."""
+        steps, same = self.factors[:, :, None, None] * self.chain.transition.swapaxes(1, 2), np.eye(len(self.space))
+        q, width = steps.shape[1:3]
+        if len(steps) == 1:
+            return Train(np.einsum("lx,xcr->lxcr", same, steps[0]).ravel(), np.array([q, q]), q, width)
+        # l and r are this state and the next; f and g are the first state, on either side.
+        cores = list(np.einsum("lx,fg,txcr->tlfxcrg", same, same, steps[1:-1]).reshape(-1, q * q, q, width, q * q))
+        first = np.einsum("xg,xcr->xcrg", same, steps[0]).reshape(1, q, width, -1)
+        return Train.from_cores([first, *cores, np.einsum("lx,xcf->lfxc", same, steps[-1]).reshape(-1, q, width, 1)])
 
 
 class Norms:
@@ -57,7 +71,8 @@ class Norms:
 
     def left(self, cut: int) -> Norm:
         weights = self.given * self.site.chain.left_weights[cut][: len(self.own), None]
-        weights[-1, :, 1:] = 0
+        if not self.site.periodic:
+            weights[-1, :, 1:] = 0
         return Norm(weights)
 
     def right(self, cut: int) -> Norm:
@@ -90,20 +105,26 @@ class Update:
 
 
 def update_node(
-    norms: Norms, incoming: Sequence[Train], wanted: range, rounding: Rounding, seed: int, lefts: Sequence[Train] = ()
+    norms: Norms,
+    incoming: Sequence[Train],
+    wanted: range,
+    rounding: Rounding,
+    seed: int,
+    lefts: Sequence[Train] = (),
+    memory: Memory | None = None,
 ) -> Update:
     """The messages to the neighbours in `wanted`, from incoming[k] with cores [left, x_i, x_k, right].
 
     L[k] is the law of the field of the first k neighbours given x_i, and R[k] is Phi with the other neighbours
     summed out. The chain's core W[k][t, x, a, s, c] joins the field a before neighbour k, its state s, and the field c
-    after it. `lefts` may bring the L of an earlier call.
+    after it. `lefts` may bring the L of an earlier call, and `memory` where its rounding ended.
     """
     W, degree = [core[: len(norms.own)] for core in norms.site.chain.cores], len(incoming)
-    batch = kernel.Batch(3 * degree + 1, rounding)
+    batch = kernel.Batch(3 * degree + 1, rounding, memory)
     L: list[Train | int] = list(lefts) or [Train.product(norms.own)]
     phi = norms.site.own_factor(len(norms.own))
     R: dict[int, Train | int] = {degree: phi}
-    if phi.states > max(rounding.bond, 4):  # its bond, the number of states, would set the cost of what follows
+    if phi.bond > max(rounding.bond, 4):  # its bond would set the cost of what follows
         R[degree] = batch.combine(phi, L[0], np.eye(phi.width)[None, None, :, None], norms.right(degree), seed)
     messages = {}
     # Each sketch is seeded by its place, so that neither threads nor the order of work change a digit.

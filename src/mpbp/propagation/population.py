@@ -19,7 +19,7 @@ from mpbp.models.local import FieldBasis
 from mpbp.propagation.beliefs import Belief, lone_belief
 from mpbp.propagation.draws import REPLICAS, draw, nodes_per_replica
 from mpbp.propagation.driver import Solution, State, Stop
-from mpbp.propagation.node import Norms, Site, place_seed, update_node
+from mpbp.propagation.node import Norms, Site, blank_message, place_seed, update_node
 from mpbp.propagation.tally import distance, statistics, tally
 from mpbp.propagation.typical_node import InfiniteSolver, Record
 from mpbp.trains import kernel
@@ -92,16 +92,17 @@ class PopulationSolver(InfiniteSolver):
         uniforms = (stratified(np.random.default_rng([self.dynamics.seed, 5, n]), size) for n in range(REPLICAS))
         return [Generation(messages, quantile(self.ensemble.couplings, np.sort(u))) for u in uniforms]
 
-    def _burn(self, rounding: Rounding, state: State) -> float | None:
+    def _burn(self, rounding: Rounding, state: State) -> None:
         old = self._lengthened(_generations(state), state.sweeps)
         shadow = None if self.grows or not state.sweeps else rounding
         new, records = self._sweep(old, rounding, (0, state.sweeps), shadow)
-        if not shadow:
+        if shadow:
+            state.residuals.append(distance(records[0], records[SHADOW]))
+        else:
             # From here on the shadow has the same ancestry as replica 0, less this first sweep.
             picks = np.linspace(0, len(old[0].messages) - 1, len(new[0].messages)).round().astype(int)
             new.append(Generation([old[0].messages[pick] for pick in picks], new[0].couplings))
         _holding(state, new)
-        return distance(records[0], records[SHADOW]) if shadow else None
 
     def _measure(self, rounding: Rounding, state: State) -> None:
         new, records = self._sweep(_generations(state), rounding, (1, state.sweeps), rounding.coarser())
@@ -151,7 +152,7 @@ class PopulationSolver(InfiniteSolver):
         sent, beliefs, log_z_edges, discarded = [], [], 0.0, 0.0
         if incoming:
             update = update_node(Norms(site, len(incoming[0])), incoming, range(len(incoming)), rounding, seed)
-            discarded, blank = update.discarded, self.blank(len(incoming[0]))
+            discarded, blank = update.discarded, blank_message(self.space, self.anything[: len(incoming[0])])
             for k, received in enumerate(incoming):
                 log_total = kernel.overlap(update.messages[k], blank)[1]
                 sent.append(kernel.swapped(update.messages[k], -log_total))

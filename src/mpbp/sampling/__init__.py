@@ -1,7 +1,10 @@
-"""Monte Carlo with standard errors. The samples come in seeded blocks, so threads and shards do not change them."""
+"""Monte Carlo with honest standard errors: forward runs, and Gibbs sampling where their weights collapse.
 
-from mpbp.sampling.direct import estimate, merge, sample_shard
-from mpbp.sampling.forward import BINS, sampler_for
-from mpbp.sampling.moments import Moments, pack_moments, unpack_moments
+The samples come in seeded blocks, so neither threads, shards nor checkpoints change them.
+"""
 
-__all__ = ["BINS", "Moments", "estimate", "merge", "pack_moments", "sample_shard", "sampler_for", "unpack_moments"]
+from mpbp.sampling.choice import MonteCarlo
+from mpbp.sampling.moments import pack_moments, unpack_moments
+from mpbp.sampling.rounds import Rounds
+
+__all__ = ["MonteCarlo", "Rounds", "pack_moments", "unpack_moments"]

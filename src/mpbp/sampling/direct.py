@@ -1,86 +1,123 @@
-"""Monte Carlo: a fixed sequence of seeded blocks, so that neither threads nor shards change the samples."""
+"""Direct sampling: forward runs of the dynamics, weighted by the evidence."""
 
-from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mpbp.arrays import Floats
-from mpbp.errors import InputError
 from mpbp.estimates import FEW_SAMPLES, Estimates
-from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.possible_states import no_weight
-from mpbp.experiment.settings import SamplerSettings
-from mpbp.parallel import Workers
-from mpbp.sampling.forward import Sampler
+from mpbp.experiment.simulation import Generator, Simulator
+from mpbp.sampling import _loops
+from mpbp.sampling.alphabets import Alphabets
+from mpbp.sampling.averages import averages
 from mpbp.sampling.moments import Moments
+from mpbp.sampling.source import Source
+from mpbp.sampling.tabulate import SMOOTH, Tables, tabulate
+from mpbp.sampling.tally import BINS, Paths, Tally, binned, tilted_totals
+from mpbp.sampling.target import Target
 
 
-def sample_shard(
-    sampler: Sampler, settings: SamplerSettings, seed: int, workers: Workers, shard: int, shards: int
-) -> list[Moments]:
-    """This shard's sums after each of sampler.stages and at the end. It takes every `shards`-th block."""
-    size, total = sampler.block_size, Moments(0, -np.inf, {})
-    stages, start, first = [], 0, 0
+class Direct(Source):
+    """Discrete states run compiled, from tables. Continuous ones run in NumPy, on no grid."""
 
-    def block(n: int) -> Moments:
-        return sampler.block(np.random.default_rng([seed, 4, own[n]]), min(size, end - start - (own[n] - first) * size))
+    def __init__(self, target: Target) -> None:
+        self.target, sites = target, target.sites
+        self.codes = len(target.dynamics.model.states or ()) + BINS * bool(target.space.span)
+        # So many replicas that the work is not in the calls, and so few that they stay in the cache, or in memory.
+        self.chunk = 8 * int(np.clip(2**14 // sites, np.clip(2**21 // sites, 1, 8), _loops.REPLICAS // 8))
+        self.block_size = self.chunk * max(8, 10_000_000 // (self.chunk * sites))
+        self.certain = [reading for reading in target.evidence.observations if reading.noise == 0]
 
-    for end in sorted({*settings.stages, settings.samples}):
-        last = first - (start - end) // size
-        own = range(first + (shard - first) % shards, last, shards)
-        for moments in workers.stream(block, len(own), f"sampling to {end:,}"):
-            total = total + moments if total.count else moments
-        stages.append(total)
-        start, first = end, last
-    return stages
+    @cached_property
+    def _tables(self) -> Tables | None:
+        if self.target.space.span:
+            return None
+        tables = tabulate(self.target.dynamics, Alphabets.of(self.target))
+        return tables if tables.error <= 10 * SMOOTH else None
 
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self.target.dynamics)
 
-def merge(shards: Sequence[list[Moments]]) -> list[Moments]:
-    stages = [[moments for moments in stage if moments.count] for stage in zip(*shards)]
-    return [sum(stage[1:], stage[0]) for stage in stages]
+    @cached_property
+    def _imposed(self) -> np.ndarray:
+        imposed = np.full(self.target.shape, -1, np.int8)
+        for reading in self.certain:
+            imposed[reading.node, reading.t] = np.argmax(self.target.space.points == reading.value)
+        return imposed
 
+    def generator(self, number: int) -> Generator:
+        """Negative numbers are for trials and extras, which are no part of the sample."""
+        return np.random.default_rng([self.target.dynamics.seed, *((4, number) if number >= 0 else (9, -number))])
 
-def estimate(evidence: Evidence, moments: Moments, infinite: bool) -> Estimates:
-    sums = moments.sums
-    if not sums["w"] > 0:
-        raise no_weight(evidence, f", or too unlikely for {moments.count:,} samples")
-    nodes, size = len(sums["w mean"]), moments.effective_size
-    features = ("mean", "energy", "marginal", "histogram", "magnetization")
-    found = {name: moments.average(name) for name in features if f"w {name}" in sums}
-    if not np.isfinite(found["mean"][1]).all():
-        raise InputError("model: the sampled states are not finite; the dynamics grows without bound")
-    extra = {}
-    if "w xy" in sums:
-        covariance, error = found["covariance"] = moments.covariance()
-        found["autocorrelation"] = _over_nodes(np.abs(covariance[..., -1]), error[..., -1], infinite)
-        # What the average of |covariance| would be if the truth were zero.
-        extra["noise_floor"] = np.sqrt(2 / np.pi) * error[..., -1].mean(axis=0)
-    if infinite:
-        # To the noise of sampling this instance add that of the instance itself, judged by how its nodes differ.
-        means, noise = found["mean"]
-        between = np.maximum(means.var(axis=0) - (noise**2).mean(axis=0), 0) / nodes
-        found["mean"] = means.mean(axis=0), np.sqrt(moments.average("average")[1] ** 2 + between)
-        between = (sums["w node_energy"] / sums["w"]).var(axis=0) / nodes
-        found["energy"] = found["energy"][0] / nodes, np.sqrt((found["energy"][1] / nodes) ** 2 + between)
-        for name in found.keys() & {"covariance", "marginal", "histogram"}:
-            found[name] = _over_nodes(*found[name], infinite)
-    log_z = np.log(sums["w"] / moments.count) + moments.log_scale
-    found["free_energy"] = -log_z / nodes, np.sqrt(max(1 / size - 1 / moments.count, 0)) / nodes
+    def split(self, samples: int) -> tuple[int, int]:
+        return samples, self.block_size
 
-    values, errors = ({name: pair[part] for name, pair in found.items()} for part in (0, 1))
-    details = {"samples": moments.count, "effective_sample_size": size, "nodes": nodes}
-    estimates = Estimates(values | extra, errors, True, float(errors["mean"].max()), details)
-    if size < FEW_SAMPLES and not evidence.is_free:
-        estimates.converged = False
-        estimates.warnings.append(
-            f"the effective sample size is {size:.1f} of {moments.count:,}: "
-            "neither the estimates nor their errors can be trusted"
-        )
-    return estimates
+    def block(self, number: int, size: int) -> Moments:
+        tally, generator = Tally(self.target, self.codes, self.target.is_free), self.generator(number)
+        for done in range(0, size, self.chunk):
+            tally.add(*self.paths(generator, min(self.chunk, size - done)))
+        return tally.moments()
 
+    def paths(self, generator: Generator, used: int) -> tuple[Paths, Floats]:
+        """With their log weights. A certain observation is imposed, at the cost of its probability."""
+        target, count = self.target, -(-used // 8) * 8
+        if tables := self._tables:
+            codes, log_weights = np.empty((*target.shape[::-1], count), np.uint8), np.zeros(count)
+            seed = generator.integers(2**64, size=16, dtype=np.uint64)
+            _loops.forward(tables, seed, self._imposed if self.certain else None, codes, log_weights)
+            paths = Paths(codes, np.empty(codes.shape), used)
+            _loops.decoded(codes, target.levels, paths.values)
+        else:
+            points, log_weights = self._simulator.paths(generator, count, self.certain)
+            values = np.ascontiguousarray(self._simulator.steps[0].model.observable(points), dtype=float)
+            paths = Paths(binned(points, target), values, used, points)
+        return paths, log_weights if target.is_free else log_weights + self._log_evidence(paths)
 
-def _over_nodes(values: Floats, errors: Floats, instance_noise: bool) -> tuple[Floats, Floats]:
-    variance = (errors**2).mean(axis=0)
-    if instance_noise:
-        variance = np.maximum(variance, values.var(axis=0))
-    return values.mean(axis=0), np.sqrt(variance / len(values))
+    def _log_evidence(self, paths: Paths) -> Floats:
+        evidence, network = self.target.evidence, self.target.dynamics.network
+
+        def states(t: int, node: int) -> Floats:
+            return self.target.space.points[paths.codes[t, node]] if paths.points is None else paths.points[t, node]
+
+        total = evidence.tilt.final * paths.values[-1].sum(axis=0)
+        total += sum(getattr(evidence.tilt, name) * sums for name, sums in tilted_totals(self.target, paths).items())
+        with np.errstate(divide="ignore"):
+            for reading in evidence.observations:
+                if reading.noise:
+                    total += np.log(reading.likelihood(states(reading.t, reading.node)))
+            groups = [(node,) for node in range(len(network))] if evidence.reweight else []
+            for group in groups + (network.sources.reshape(-1, 2).tolist() if evidence.reweight_edges else []):
+                labels = tuple(network.labels[node] for node in group)
+                for t in range(len(paths.values)):
+                    total += np.log(evidence.user_weights(labels, t, *(states(t, node) for node in group)))
+        return total
+
+    def estimate(self, moments: Moments) -> Estimates:
+        target, size = self.target, moments.effective_size
+        if not size:
+            raise no_weight(
+                target.evidence, f"none of {moments.count:,} forward runs fits them; try sampler.method: gibbs"
+            )
+        log_z = float(np.log(moments.sums["w"] / moments.count)) + moments.log_scale
+        # An event that no sample met may still have a chance of a few over their effective number.
+        floor = 0.0 if target.is_free else 2 / size
+        estimates = averages(target, moments, floor, log_z, np.sqrt(max(1 / size - 1 / moments.count, 0)))
+        estimates.details |= {
+            "sampler_method": "direct",
+            "samples": moments.count,
+            "effective_sample_size": size,
+            "r_hat": None,
+        }
+        if size < FEW_SAMPLES and not target.is_free:
+            estimates.converged = False
+            estimates.warnings.append(
+                f"the effective sample size is {size:.1f} of {moments.count:,}: neither the estimates nor their "
+                "errors can be trusted; raise sampler.samples, or use sampler.method: gibbs"
+            )
+        return estimates
+
+    def candidates(self, number: int, wanted: int) -> tuple[Floats, Floats]:
+        paths, log_weights = self.paths(self.generator(-2 - number), self.chunk)
+        return (self.target.space.points[paths.codes] if paths.points is None else paths.points).T, log_weights

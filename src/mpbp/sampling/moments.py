@@ -16,7 +16,7 @@ class Moments:
     """Sums over `count` samples with weights w exp(log_scale).
 
     A key "w f" holds the sum of w f, and "ww f" that of w^2 f; "w" and "ww" are the sums of the weights. For the
-    autocovariance, x is the observable at [node, t] and y at [node, anchor].
+    autocovariance, x is the observable at [node, t] and y at [node, anchor]. Keys with "u" have no weights.
     """
 
     count: int
@@ -24,18 +24,24 @@ class Moments:
     sums: dict[str, Floats]
 
     def __add__(self, other: Moments) -> Moments:
-        if self.log_scale == other.log_scale:
-            return Moments(
-                self.count + other.count, self.log_scale, {k: v + other.sums[k] for k, v in self.sums.items()}
-            )
-        high, low = (self, other) if self.log_scale > other.log_scale else (other, self)
-        ratio = np.exp(low.log_scale - high.log_scale)
-        sums = {key: total + ratio ** (1 + key.startswith("ww")) * low.sums[key] for key, total in high.sums.items()}
+        if not (self.count and other.count):
+            return self if self.count else other
+        high, low = (self, other) if self.log_scale >= other.log_scale else (other, self)
+        ratio = np.exp(low.log_scale - high.log_scale) if low.log_scale < high.log_scale else 1.0
+        scaled = low.sums
+        if ratio < 1:
+            scaled = {key: ratio ** key.split(" ")[0].count("w") * total for key, total in scaled.items()}
+        sums = high.sums | {key: total + high.sums.get(key, 0.0) for key, total in scaled.items()}
         return Moments(self.count + other.count, high.log_scale, sums)
 
     @property
     def effective_size(self) -> float:
-        return float(self.sums["w"] ** 2 / self.sums["ww"])
+        return float(self.sums["w"] ** 2 / self.sums["ww"]) if self.sums["ww"] > 0 else 0.0
+
+    def unweighted(self) -> Moments:
+        """From the keys that start with "u" in place of "w"."""
+        sums = {start + key[1:]: total for key, total in self.sums.items() if key[0] == "u" for start in ("w", "ww")}
+        return Moments(int(self.sums["u"]), 0.0, sums)
 
     def average(self, name: str) -> tuple[Floats, Floats]:
         """The weighted average of a feature and its standard error."""

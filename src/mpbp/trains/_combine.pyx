@@ -5,13 +5,14 @@ Legs: la, ra and lb, rb are the bonds of A and B; x is the node's state; a, b, c
 the result; k is the result's left bond; j counts the probes of the sketch.
 """
 cimport cython
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from mpbp.trains._linalg cimport (
-    address, cholesky_basis, eigen_directions, gemm, normalise, orthonormalise, singular_directions, spectrum_work,
+    address, cholesky_basis, dot, eigen_directions, gemm, normalise, orthonormalise, singular_directions,
+    singular_vectors, spectrum_work,
 )
 
 import numpy as np
@@ -21,17 +22,18 @@ include "norm.pxi"
 include "product.pxi"
 include "sketch.pxi"
 include "truncate.pxi"
+include "endless.pxi"
 
 
 cpdef int probe_count(int bond) noexcept nogil:
     return bond + bond // 10 + 4
 
 
-cdef int combine(Work* w, const Step* step, Packed* result) noexcept nogil:
+cdef int combine(Work* w, Step* step, Packed* result) noexcept nogil:
     """Fill `result` with newly allocated memory. Return 0, NO_MEMORY, or LAPACK's status."""
     cdef int t, status, inherited = 4
     cdef size total = 0
-    cdef bint small = step.threshold == 0.0
+    cdef bint endless = step.times == 1, small = step.threshold == 0.0 and not endless
     w.times, w.q, w.wa, w.wb, w.wc = step.times, step.q, step.wa, step.wb, step.wc
     w.a, w.bonds_a, w.b, w.bonds_b = step.a.data, step.a.bonds, step.b.data, step.b.bonds
     w.g, w.g_stride, w.g_time_stride, w.weights = step.g, step.g_stride, step.g_time_stride, step.weights
@@ -45,6 +47,7 @@ cdef int combine(Work* w, const Step* step, Packed* result) noexcept nogil:
         small = small and w.bonds_a[t] * w.bonds_b[t] <= step.bond
         inherited = max(inherited, w.bonds_a[t], w.bonds_b[t])
     # Under a threshold, start near the bonds that come in and grow: the cost follows the size of the sketch.
+    inherited = max(inherited, step.sides.rows - 6)
     w.bond = min(step.bond, inherited + 2) if step.threshold else step.bond
     while True:
         w.probes = probe_count(w.bond)
@@ -54,9 +57,12 @@ cdef int combine(Work* w, const Step* step, Packed* result) noexcept nogil:
         if small:
             multiply_exactly(w)
             break
-        sketch_from_right(w)
-        project_from_left(w)
-        status = truncate_from_right(w)
+        if endless:
+            status = round_endless(w, &step.sides)
+        else:
+            sketch_from_right(w)
+            project_from_left(w)
+            status = truncate_from_right(w)
         if status:
             return status
         if w.bond == step.bond or not w.discarded > 2 * w.threshold:
@@ -67,7 +73,7 @@ cdef int combine(Work* w, const Step* step, Packed* result) noexcept nogil:
     result.data, result.count = <double*>malloc(total * sizeof(double)), total
     if result.data == NULL:
         return NO_MEMORY
-    write_out(w, result.data, not small)
+    write_out(w, result.data, not (small or endless))
     result.log_scale, result.discarded = w.log_scale, w.discarded
     return 0
 

@@ -5,26 +5,22 @@ from libc.math cimport INFINITY, log
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
-from mpbp.trains._linalg cimport address, gemm, normalise
+from mpbp.trains._linalg cimport address, dot, gemm, normalise
 
 import numpy as np
 
 ctypedef Py_ssize_t size
 
-
-cdef inline double dot(const double* a, const double* b, size count) noexcept nogil:
-    cdef double total = 0.0
-    cdef size i
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
+cdef enum:
+    MOST_POWERS = 20000
 
 
 @cython.final
 cdef class Overlap:
     """The sum over trajectories of A times B, with the environments that its marginals need.
 
-    A site is a pair (x, index), flattened. `log_abs` and `sign` give the sum; a zero sum has sign 0.
+    A site is a pair (x, index), flattened. `log_abs` and `sign` give the sum; a zero sum has sign 0. Of two
+    endless trains, `window` times are opened between the leading eigenvectors, and the sum is the eigenvalue.
     """
 
     cdef readonly double log_abs
@@ -33,8 +29,8 @@ cdef class Overlap:
     cdef object first, second
     cdef const double* a
     cdef const double* b
-    cdef const size* bonds_a
-    cdef const size* bonds_b
+    cdef size* bonds_a
+    cdef size* bonds_b
     cdef size* start_a
     cdef size* start_b
     cdef size slot
@@ -46,19 +42,20 @@ cdef class Overlap:
     cdef double* other
     cdef double* moving
 
-    def __cinit__(self, first, second):
+    def __cinit__(self, first, second, int window=2):
         cdef size t, times, length, count_a, count_b, widest = 1, sites = first.states * first.width
         self.first, self.second = first, second
         self.a, self.b = <double*>address(first.data, True, &count_a), <double*>address(second.data, True, &count_b)
-        self.bonds_a = <size*>address(first.bonds, False, &times)
-        self.bonds_b = <size*>address(second.bonds, False, &length)
+        cdef const size* given_a = <size*>address(first.bonds, False, &times)
+        cdef const size* given_b = <size*>address(second.bonds, False, &length)
         if times != length:
             raise ValueError("the trains differ in length")
-        times -= 1
-        for t in range(times):
-            widest = max(widest, self.bonds_a[t], self.bonds_b[t])
+        cdef bint endless = length == 2
+        times = max(window, 2) if endless else length - 1
+        for t in range(length):
+            widest = max(widest, given_a[t], given_b[t])
         self.times, self.sites, self.slot = times, sites, widest * widest
-        self.start_a = <size*>calloc(2 * times + 2, sizeof(size))
+        self.start_a = <size*>calloc(4 * times + 4, sizeof(size))
         self.past = <double*>malloc(((2 * times + 2 * sites + 3) * self.slot + 2 * times) * sizeof(double))
         if self.start_a == NULL or self.past == NULL:
             raise MemoryError
@@ -66,12 +63,26 @@ cdef class Overlap:
         self.moving = self.future + (times + 1) * self.slot
         self.half, self.other = self.moving + self.slot, self.moving + (sites + 1) * self.slot
         self.shrink, self.total = self.other + sites * self.slot, self.other + sites * self.slot + times
-        for t in range(times):
-            self.start_a[t + 1] = self.start_a[t] + self.bonds_a[t] * sites * self.bonds_a[t + 1]
-            self.start_b[t + 1] = self.start_b[t] + self.bonds_b[t] * sites * self.bonds_b[t + 1]
-        if self.start_a[times] != count_a or self.start_b[times] != count_b:
+        self.bonds_a, self.bonds_b = self.start_b + times + 1, self.start_b + 2 * times + 2
+        for t in range(times + 1):
+            self.bonds_a[t], self.bonds_b[t] = given_a[0 if endless else t], given_b[0 if endless else t]
+        for t in range(length - 1):
+            count_a -= given_a[t] * sites * given_a[t + 1]
+            count_b -= given_b[t] * sites * given_b[t + 1]
+            if not endless:
+                self.start_a[t + 1] = self.start_a[t] + given_a[t] * sites * given_a[t + 1]
+                self.start_b[t + 1] = self.start_b[t] + given_b[t] * sites * given_b[t + 1]
+        if count_a or count_b:
             raise ValueError("the trains differ in their legs")
-        self.sweep()
+        self.past[0] = self.future[times * self.slot] = 1.0
+        cdef int sign
+        if endless:
+            with nogil:
+                sign = min(self.settle(self.past, True), self.settle(self.future + times * self.slot, False))
+                self.sweep()
+            self.sign, self.log_abs = sign, log(self.shrink[0])
+        else:
+            self.sweep()
 
     def __dealloc__(self):
         free(self.start_a)
@@ -79,7 +90,6 @@ cdef class Overlap:
 
     cdef void sweep(self) noexcept nogil:
         cdef int t
-        self.past[0] = self.future[self.times * self.slot] = 1.0
         self.log_abs = 0.0
         for t in range(self.times - 1, -1, -1):
             self.step_back(t, self.future + (t + 1) * self.slot, NULL, self.future + t * self.slot)
@@ -88,21 +98,53 @@ cdef class Overlap:
         self.sign = (self.future[0] > 0) - (self.future[0] < 0)
         for t in range(self.times):
             self.total[t] = dot(self.past + t * self.slot, self.future + t * self.slot, self.pairs(t))
-            self.open_past(t)
-            # A[(la, site), ra] other[(la, site), rb]
-            gemm(True, False, self.bonds_a[t + 1], self.bonds_b[t + 1], self.bonds_a[t] * self.sites,
-                 &self.a[self.start_a[t]], self.bonds_a[t + 1], self.other, self.bonds_b[t + 1],
-                 0.0, self.past + (t + 1) * self.slot, self.bonds_b[t + 1])
+            self.step_on(t, self.past + t * self.slot, NULL, self.past + (t + 1) * self.slot)
             normalise(self.past + (t + 1) * self.slot, self.pairs(t + 1))
+
+    cdef int settle(self, double* vector, bint onward) noexcept nogil:
+        """Make it the leading eigenvector of one time. Return 1, or -1 if the iteration finds no positive one."""
+        cdef size i, count = self.pairs(0)
+        cdef double change, size_of_step
+        for i in range(count):
+            vector[i] = 1e-3 / (1 + i) if i else 1.0
+        for _ in range(MOST_POWERS):
+            if onward:
+                self.step_on(0, vector, NULL, self.moving)
+            else:
+                self.step_back(0, vector, NULL, self.moving)
+            size_of_step = normalise(self.moving, count)
+            change = 0.0
+            for i in range(count):
+                # Keeping a share of the old vector damps an eigenvalue near -1, which a tree always has.
+                change += (self.moving[i] - vector[i]) * (self.moving[i] - vector[i])
+                vector[i] = self.moving[i] + 0.2 * vector[i]
+            normalise(vector, count)
+            if not change > 1e-27 or size_of_step == 0.0:
+                return 1
+        return 1 if change < 1e-14 else -1
+
+    cdef void step_on(self, int t, const double* past, const double* insert, double* target) noexcept nogil:
+        """target[ra, rb] = sum over sites of insert[site] past[la, lb] A[la, site, ra] B[lb, site, rb]."""
+        cdef int la = self.bonds_a[t], ra = self.bonds_a[t + 1], rb = self.bonds_b[t + 1]
+        self.open_past(t, past)
+        self.weigh(self.other, insert, la, rb)
+        gemm(True, False, ra, rb, la * self.sites, &self.a[self.start_a[t]], ra, self.other, rb, 0.0, target, rb)
+
+    cdef inline void weigh(self, double* opened, const double* insert, int la, int rb) noexcept nogil:
+        """opened[la, site, rb] *= insert[site]."""
+        cdef int left, site, right
+        for left in range(la if insert != NULL else 0):
+            for site in range(self.sites):
+                for right in range(rb):
+                    opened[(left * self.sites + site) * rb + right] *= insert[site]
 
     cdef inline size pairs(self, int t) noexcept nogil:
         return self.bonds_a[t] * self.bonds_b[t]
 
-    cdef void open_past(self, int t) noexcept nogil:
+    cdef void open_past(self, int t, const double* past) noexcept nogil:
         """other[la, site, rb] = past[la, lb] B[lb, site, rb]."""
         cdef int lb = self.bonds_b[t], columns = self.sites * self.bonds_b[t + 1]
-        gemm(False, False, self.bonds_a[t], columns, lb, self.past + t * self.slot, lb,
-             &self.b[self.start_b[t]], columns, 0.0, self.other, columns)
+        gemm(False, False, self.bonds_a[t], columns, lb, past, lb, &self.b[self.start_b[t]], columns, 0.0, self.other, columns)
 
     cdef void open_future(self, int t, const double* future) noexcept nogil:
         """half[la, site, rb] = A[la, site, ra] future[ra, rb]."""
@@ -112,13 +154,9 @@ cdef class Overlap:
 
     cdef void step_back(self, int t, const double* future, const double* insert, double* target) noexcept nogil:
         """target[la, lb] = sum over sites of insert[site] A[la, site, ra] future[ra, rb] B[lb, site, rb]."""
-        cdef int la = self.bonds_a[t], lb = self.bonds_b[t], rb = self.bonds_b[t + 1], left, site, right
+        cdef int la = self.bonds_a[t], lb = self.bonds_b[t], rb = self.bonds_b[t + 1]
         self.open_future(t, future)
-        if insert != NULL:
-            for left in range(la):
-                for site in range(self.sites):
-                    for right in range(rb):
-                        self.half[(left * self.sites + site) * rb + right] *= insert[site]
+        self.weigh(self.half, insert, la, rb)
         gemm(False, True, la, lb, self.sites * rb, self.half, self.sites * rb, &self.b[self.start_b[t]],
              self.sites * rb, 0.0, target, lb)
 
@@ -151,12 +189,32 @@ cdef class Overlap:
         cdef double* plain_data = <double*>address(plain, True, &count)
         cdef double* shifted_data = <double*>address(shifted, True, &count)
         for t in range(self.times):
-            self.open_past(t)
+            self.open_past(t, self.past + t * self.slot)
             self.read_sites(t, self.future + (t + 1) * self.slot, plain_data + t * sites)
             for n in range(rows if t + 1 < self.times else 0):
                 self.insert_at(t + 1, self.future + (t + 2) * self.slot, inserts + n * sites)
                 self.read_sites(t, self.moving, shifted_data + (n * (self.times - 1) + t) * sites)
         return plain, shifted
+
+    def runs(self, insert):
+        """Return the mean of the product of insert[site] over the times up to t."""
+        cdef size t, i, count
+        cdef const double* weights = <double*>address(insert, True, &count)
+        if count != self.sites:
+            raise ValueError("one value for each site is needed")
+        result = np.empty(self.times)
+        cdef double* result_data = <double*>address(result, True, &count)
+        cdef double scale = 1.0  # of `moving`, over that of the past
+        memcpy(self.moving, self.past, self.pairs(0) * sizeof(double))
+        for t in range(self.times):
+            self.step_on(t, self.past + t * self.slot, NULL, self.half)
+            scale = 1.0 / normalise(self.half, self.pairs(t + 1))
+            self.step_on(t, self.moving, weights, self.moving)
+            for i in range(self.pairs(t + 1)):
+                self.moving[i] *= scale
+            result_data[t] = (dot(self.moving, self.future + (t + 1) * self.slot, self.pairs(t + 1))
+                              / dot(self.half, self.future + (t + 1) * self.slot, self.pairs(t + 1)))
+        return result
 
     def correlations(self, values, int first):
         """Return <values[t] values[s]> as [t, s - first], for t < s and s from `first` on; zero elsewhere."""
@@ -171,7 +229,7 @@ cdef class Overlap:
             for s in range(first, self.times):
                 self.insert_at(s, self.future + (s + 1) * self.slot, inserts + s * sites)
                 for t in range(s - 1, -1, -1):
-                    self.open_past(t)
+                    self.open_past(t, self.past + t * self.slot)
                     self.read_sites(t, self.moving, weights_data)
                     result_data[t * anchors + s - first] = dot(weights_data, inserts + t * sites, sites)
                     self.insert_at(t, self.moving, NULL)

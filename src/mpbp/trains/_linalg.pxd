@@ -14,6 +14,14 @@ cdef inline void gemm(
     dgemm(&op_b, &op_a, &n, &m, &k, &one, <double*>b, &ldb, <double*>a, &lda, &keep, c, &ldc)
 
 
+cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
+    cdef double total = 0.0
+    cdef Py_ssize_t i
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
 cdef inline void* address(array, bint real, Py_ssize_t* count) except NULL:
     # Of a contiguous array of float64 or intp that the caller keeps alive. A memoryview costs ten times as much.
     cdef Py_buffer view
@@ -33,5 +41,8 @@ cdef bint cholesky_basis(const double* rows, int count, int length, double* basi
 cdef Py_ssize_t spectrum_work(int size) noexcept nogil
 cdef int singular_directions(
     const double* matrix, int rows, int columns, double* directions, double* values, double* work, bint use_gesdd
+) noexcept nogil
+cdef int singular_vectors(
+    const double* matrix, int size, double* values, double* left, double* right, double* work
 ) noexcept nogil
 cdef int eigen_directions(double* gram, int size, double* directions, double* values, double* work) noexcept nogil

@@ -125,6 +125,16 @@ cdef int singular_directions(
     return info
 
 
+cdef int singular_vectors(
+    const double* matrix, int size, double* values, double* left, double* right, double* work
+) noexcept nogil:
+    """matrix = left diag(values) right, all square. QR iteration keeps small singular values to their own precision."""
+    cdef int info, room = 7 * size * size + 80 * size
+    memcpy(work, matrix, size * size * sizeof(double))
+    dgesvd(b"S", b"S", &size, &size, work, &size, values, right, &size, left, &size, work + size * size, &room, &info)
+    return info
+
+
 cdef void tridiagonalise(double* a, int n, double* rows, double* diagonal, double* off, double* p) noexcept nogil:
     """Householder: rows @ a @ rows.T is tridiagonal. The symmetric matrix a is destroyed."""
     cdef int i, j, k

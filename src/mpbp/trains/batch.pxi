@@ -7,6 +7,7 @@ cdef class Batch:
     """Up to `capacity` calls of `combine`, recorded one by one and then run without the GIL.
 
     `combine` returns a number that stands for its result, and that later calls take in place of a train.
+    The rounding of endless trains goes on from what `memory` holds for its seed, and leaves its end there.
     """
 
     cdef Step* steps
@@ -14,11 +15,13 @@ cdef class Batch:
     cdef int count, capacity, bond
     cdef double threshold
     cdef list alive
+    cdef object memory
     cdef bint done
     cdef readonly double discarded
 
-    def __cinit__(self, int capacity, int bond, double threshold):
+    def __cinit__(self, int capacity, int bond, double threshold, memory):
         self.capacity, self.bond, self.threshold, self.alive = capacity, bond, threshold, []
+        self.memory = memory
         self.steps, self.trains = <Step*>calloc(capacity, sizeof(Step)), <Packed*>calloc(3 * capacity, sizeof(Packed))
         if self.steps == NULL or self.trains == NULL:
             raise MemoryError
@@ -27,6 +30,7 @@ cdef class Batch:
         for n in range(self.count):
             free(self.trains[3 * n].data)
             free(self.trains[3 * n].bonds)
+            free(self.steps[n].sides.data)
         free(self.steps)
         free(self.trains)
 
@@ -67,6 +71,13 @@ cdef class Batch:
         step.a = self.operand(first, self.trains + 3 * self.count + 1, step, step.wa)
         step.b = self.operand(second, self.trains + 3 * self.count + 2, step, step.wb)
         step.bond, step.threshold, step.seed = self.bond, self.threshold, seed
+        if step.times == 1 and self.memory and f"rounding {seed}" in self.memory:
+            sides = self.memory[f"rounding {seed}"]
+            _, step.sides.rows, step.sides.la, step.sides.lb = sides.shape
+            step.sides.data = <double*>malloc(sides.nbytes)
+            if step.sides.data == NULL:
+                raise MemoryError
+            memcpy(step.sides.data, address(sides, True, &count), sides.nbytes)
         self.alive.append((first, second, tensor, norm))
         self.count += 1
         return self.count - 1
@@ -84,6 +95,12 @@ cdef class Batch:
         if status:
             raise np.linalg.LinAlgError(f"the SVD failed with LAPACK status {status}")
         self.done = True
+        cdef size count
+        for n in range(self.count if self.memory is not None else 0):
+            if self.steps[n].sides.data != NULL:
+                sides = np.empty((2, self.steps[n].sides.rows, self.steps[n].sides.la, self.steps[n].sides.lb))
+                memcpy(address(sides, True, &count), self.steps[n].sides.data, sides.nbytes)
+                self.memory[f"rounding {self.steps[n].seed}"] = sides
 
     def result(self, int number):
         """The fields of a Train."""

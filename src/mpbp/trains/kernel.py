@@ -3,7 +3,7 @@
 import threading
 
 from mpbp.arrays import Floats
-from mpbp.trains.train import Norm, Rounding, Train
+from mpbp.trains.train import Memory, Norm, Rounding, Train
 
 try:
     from mpbp.trains import _combine
@@ -23,8 +23,8 @@ workspace = _Workspace()
 class Batch:
     """Calls of `combine` that run together, without the GIL. Until `run`, a number stands for each result."""
 
-    def __init__(self, capacity: int, rounding: Rounding) -> None:
-        self._batch = _combine.Batch(capacity, rounding.bond, rounding.threshold)
+    def __init__(self, capacity: int, rounding: Rounding, memory: Memory | None = None) -> None:
+        self._batch = _combine.Batch(capacity, rounding.bond, rounding.threshold, memory)
         self.combine = self._batch.combine
 
     def run(self) -> float:
@@ -46,9 +46,12 @@ def combine(
     return batch[result], discarded
 
 
-def overlap(first: Train, second: Train) -> tuple[Overlap, float]:
-    """The contraction of two trains over all their legs, and the log of its absolute value."""
-    result = Overlap(first, second)
+def overlap(first: Train, second: Train, window: int = 2) -> tuple[Overlap, float]:
+    """The contraction of two trains over all their legs, and the log of its absolute value.
+
+    Of endless trains the log is per step, and `window` times can be read.
+    """
+    result = Overlap(first, second, window)
     return result, result.log_abs + first.log_scale + second.log_scale
 
 

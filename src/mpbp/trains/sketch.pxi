@@ -46,39 +46,44 @@ cdef void sketch_from_right(Work* w) noexcept nogil:
             normalise(sketch + j * la * lb, la * lb)
 
 
+cdef int project(
+    Work* w, int t, const double* a, const double* b, int k, const double* sketch, double* core
+) noexcept nogil:
+    """Take `carry`, of k rows, through time t, and keep what sketch[j, ra, rb] sees of it. Return its new rows.
+
+    If `core` is given, it gets the left-orthogonal core [k, x, c, k'].
+    """
+    cdef int j, rank = w.probes, pairs = w.bonds_a[t + 1] * w.bonds_b[t + 1], rows = k * w.q * w.wc
+    cdef size i
+    cdef double* basis = w.thin_other
+    cdef double* pulled = w.thin
+    apply_carry(w, t, a, b, k)
+    # sketch[j, (ra, rb)] product[(k, x, c), (ra, rb)]
+    multiply(w, False, True, w.probes, rows, pairs, sketch, pairs, w.product, pairs, 0.0, w.thin_other, rows)
+    to_norm(w, t, w.thin_other, w.thin, w.probes * k)
+    if rank > min(rows, pairs) or not cholesky_basis(w.thin, rank, rows, basis, w.work):
+        basis, pulled = pulled, basis
+        rank = orthonormalise(basis, rank, rows, NULL, w.work)
+    for i in range(rows if core != NULL else 0):
+        for j in range(rank):
+            core[i * rank + j] = basis[<size>j * rows + i]
+    pull_back(w, t, basis, pulled, rank * k)
+    # basis[k', (k, x, c)] product[(k, x, c), (ra, rb)]
+    multiply(w, False, False, rank, pairs, rows, pulled, rows, w.product, pairs, 0.0, w.carry, pairs)
+    rescale(w, w.carry, <size>rank * pairs)
+    return rank
+
+
 cdef void project_from_left(Work* w) noexcept nogil:
     """Left-orthogonal cores[t][k, x, c, k'] that span what the sketch sees of the product."""
-    cdef int t, j, k = 1, rank, pairs, rows, sites = w.q * w.wc
-    cdef size i
+    cdef int t, k = 1, last = w.times - 1
     cdef const double* a = w.a
     cdef const double* b = w.b
-    cdef double* core
-    cdef double* basis
-    cdef double* pulled
     w.carry[0] = 1.0
-    for t in range(w.times):
-        pairs, rows = w.bonds_a[t + 1] * w.bonds_b[t + 1], k * sites
-        core = w.cores + t * w.core_slot
-        apply_carry(w, t, a, b, k)
-        if t == w.times - 1:
-            to_norm(w, t, w.product, core, k)
-            rescale(w, core, rows)
-            return
+    for t in range(last):
+        w.bonds[t + 1] = k = project(w, t, a, b, k, w.sketches + (t + 1) * w.sketch_slot, w.cores + t * w.core_slot)
         a += w.bonds_a[t] * w.q * w.wa * w.bonds_a[t + 1]
         b += w.bonds_b[t] * w.q * w.wb * w.bonds_b[t + 1]
-        # sketch[j, (ra, rb)] product[(k, x, c), (ra, rb)]
-        multiply(w, False, True, w.probes, rows, pairs, w.sketches + (t + 1) * w.sketch_slot, pairs,
-                      w.product, pairs, 0.0, w.thin_other, rows)
-        to_norm(w, t, w.thin_other, w.thin, w.probes * k)
-        rank, basis, pulled = w.probes, w.thin_other, w.thin
-        if rank > min(rows, pairs) or not cholesky_basis(w.thin, rank, rows, basis, w.work):
-            basis, pulled = pulled, basis
-            rank = orthonormalise(basis, rank, rows, NULL, w.work)
-        for i in range(rows):
-            for j in range(rank):
-                core[i * rank + j] = basis[<size>j * rows + i]
-        pull_back(w, t, basis, pulled, rank * k)
-        # basis[k', (k, x, c)] product[(k, x, c), (ra, rb)]
-        multiply(w, False, False, rank, pairs, rows, pulled, rows, w.product, pairs, 0.0, w.carry, pairs)
-        rescale(w, w.carry, <size>rank * pairs)
-        w.bonds[t + 1] = k = rank
+    apply_carry(w, last, a, b, k)
+    to_norm(w, last, w.product, w.cores + last * w.core_slot, k)
+    rescale(w, w.cores + last * w.core_slot, k * w.q * w.wc)

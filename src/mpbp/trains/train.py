@@ -9,10 +9,16 @@ import numpy as np
 
 from mpbp.arrays import Floats, Ints
 
+# Where the rounding of endless trains ended, by place, for the next sweep to go on from.
+Memory = dict[str, Floats]
+
 
 @dataclass(slots=True)
 class Train:
-    """exp(log_scale) times a product over time of cores [left, x, index, right], packed end to end."""
+    """exp(log_scale) times a product over time of cores [left, x, index, right], packed end to end.
+
+    A train of one core is endless: that core, and its scale, repeat for ever.
+    """
 
     data: Floats
     bonds: Ints

@@ -3,8 +3,9 @@
 import numpy as np
 
 from mpbp.arrays import Floats
+from mpbp.trains import endless_twin
 from mpbp.trains._combine import probe_count
-from mpbp.trains.train import Norm, Rounding, Train
+from mpbp.trains.train import Memory, Norm, Rounding, Train
 
 
 def uniforms(seed: int, count: int) -> Floats:
@@ -86,11 +87,13 @@ def combine(
 class Batch:
     """`kernel.Batch`, computing each call at once."""
 
-    def __init__(self, capacity: int, rounding: Rounding) -> None:
+    def __init__(self, capacity: int, rounding: Rounding, memory: Memory | None = None) -> None:
         self.rounding, self.discarded = rounding, 0.0
 
     def combine(self, first: Train, second: Train, tensor: Floats, norm: Norm, seed: int) -> Train:
-        train, discarded = combine(first, second, tensor, norm, self.rounding, seed)
+        train, discarded = (combine if len(first) > 1 else endless_twin.combine)(
+            first, second, tensor, norm, self.rounding, seed
+        )
         self.discarded = max(self.discarded, discarded)
         return train
 

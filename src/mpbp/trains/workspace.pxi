@@ -10,6 +10,10 @@ cdef struct Packed:
     size count
     double log_scale, discarded
 
+cdef struct Sides:
+    double* data  # [(left, right), row, la, lb], or NULL
+    int rows, la, lb
+
 cdef struct Step:
     const Packed* a
     const Packed* b
@@ -21,6 +25,7 @@ cdef struct Step:
     int times, q, wa, wb, wc, bond
     double threshold
     uint64_t seed
+    Sides sides
 
 cdef struct Work:
     double* memory
@@ -56,6 +61,7 @@ cdef struct Work:
     double* directions
     double* values
     double* work
+    double* mirrored
 
 
 cdef bint reserve(Work* w) noexcept nogil:
@@ -64,13 +70,14 @@ cdef bint reserve(Work* w) noexcept nogil:
         da, db = max(da, w.bonds_a[i]), max(db, w.bonds_b[i])
     w.sketch_slot, w.core_slot = k * da * db, k * k * w.q * w.wc
     cdef size wide = da * da * w.wb * w.wc
-    cdef size[12] sizes = [
+    cdef size[13] sizes = [
         (w.times + 1) * w.sketch_slot, w.times * w.core_slot, w.q * wide,
         max(wide, k * da * w.wb * db), max(k * w.q * w.wc * da * db, k * da * da * w.wb),
         w.sketch_slot, w.core_slot, w.core_slot, k * k, k * k, k, spectrum_work(k),
+        w.q * (da * da * w.wa + db * db * w.wb),
     ]
-    cdef double* starts[12]
-    for i in range(12):
+    cdef double* starts[13]
+    for i in range(13):
         sizes[i] = (sizes[i] + 7) // 8 * 8
         total += sizes[i]
     if total > w.capacity:
@@ -81,11 +88,12 @@ cdef bint reserve(Work* w) noexcept nogil:
             return False
     # A fixed alignment keeps BLAS on the same code path, and so the digits the same, in every thread.
     starts[0] = <double*>((<size_t>w.memory + 63) & ~<size_t>63)
-    for i in range(11):
+    for i in range(12):
         starts[i + 1] = starts[i] + sizes[i]
     w.sketches, w.cores, w.ag, w.half = starts[0], starts[1], starts[2], starts[3]
     w.product, w.carry, w.thin, w.thin_other = starts[4], starts[5], starts[6], starts[7]
     w.square, w.directions, w.values, w.work = starts[8], starts[9], starts[10], starts[11]
+    w.mirrored = starts[12]
     return True
 
 

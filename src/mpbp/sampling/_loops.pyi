@@ -1,0 +1,37 @@
+from mpbp.arrays import Array, Floats
+from mpbp.sampling.costs import Costs
+from mpbp.sampling.tabulate import Tables
+
+REPLICAS: int
+
+def forward(tables: Tables, seed: Array, imposed: Array | None, states: Array, log_weights: Floats) -> None: ...
+def chain(
+    tables: Tables,
+    weights: Costs,
+    seed: Array,
+    state: Array,
+    heats: Floats,
+    gains: Floats,
+    burn: int,
+    half: int,
+    marginals: Floats,
+    draws: Array,
+) -> bool: ...
+def decoded(states: Array, levels: Floats, values: Floats) -> None: ...
+def add_moments(
+    values: Floats,
+    w: Floats,
+    ww: Floats,
+    first_anchor: int,
+    unit: bool,
+    two_levels: bool,
+    single: Floats,
+    pairs: Floats,
+    totals: Floats,
+) -> None: ...
+def add_energy(
+    values: Floats, t: int, start: Array, source: Array, J: Floats, w: Floats, by_node: Floats, by_replica: Floats
+) -> None: ...
+def add_states(
+    states: Array, used: int, bins: int, lasting: int, w: Floats, ww: Floats | None, sums: Floats
+) -> None: ...

@@ -1,0 +1,97 @@
+/* Forward runs of tabulated dynamics, many replicas side by side: states[t, node, replica]. */
+#pragma once
+#include "tabulated.h"
+
+enum { MOST_REPLICAS = 2048 };
+typedef uint64_t four_words __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double four_reals __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* Four streams of xoshiro256+, to (0, 1). */
+INLINE void fill_uniform(uint64_t *state, double *u, int count) {
+    four_words *s = (four_words *)state, a = s[0], b = s[1], c = s[2], d = s[3];
+    for (int r = 0; r < count; r += 4) {
+        const four_words bits = a + d, shifted = b << 17;
+        c ^= a; d ^= b; b ^= c; a ^= d; c ^= shifted; d = (d << 45) | (d >> 19);
+        *(four_reals *)(u + r) = (four_reals)((bits >> 12) | 0x3FF0000000000000u) - (1.0 - 0x1p-53);
+    }
+    s[0] = a; s[1] = b; s[2] = c; s[3] = d;
+}
+
+INLINE void add_terms(const tabulated *m, const double *restrict term, const uint8_t *restrict source,
+                      const uint8_t *restrict own, double *restrict field, int count, const int q) {
+    if (m->reads_own) {
+        for (int r = 0; r < count; r++) field[r] += term[own[r] * q + source[r]];
+    } else if (q <= 3) { /* the terms are multiples of a power of two, so this is exact, and it needs no gather */
+        const double at_zero = term[0], slope = term[1] - at_zero, bend = q == 3 ? term[2] - term[1] - slope : 0;
+        for (int r = 0; r < count; r++) {
+            const int32_t s = source[r];
+            field[r] += q == 3 ? at_zero + slope * s + bend * (s >> 1) : at_zero + slope * s;
+        }
+    } else {
+        for (int r = 0; r < count; r++) field[r] += term[source[r]];
+    }
+}
+
+INLINE void draw_next(const tabulated *m, const double *restrict table, const double *restrict field,
+                      const double *restrict u, const uint8_t *restrict own, uint8_t *restrict next, int count,
+                      const int q, const int exact) {
+    const tabulated local = *m; /* the stores below could otherwise alias it */
+    for (int r = 0; r < count; r++) {
+        const double *row = table + own[r] * local.own_stride;
+        double total = 0;
+        int picked = 0;
+        for (int x = 0; x < q - 1; x++) {
+            total += chance(&local, row + x, field[r], exact);
+            picked += u[r] >= total;
+        }
+        next[r] = picked;
+    }
+}
+
+INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
+                           double *log_weights, const int q) {
+    double field[MOST_REPLICAS], u[MOST_REPLICAS];
+    const size_t layer = (size_t)m->nodes * count;
+    for (int t = 0; t < m->times; t++)
+        for (int i = 0; i < m->nodes; i++) {
+            uint8_t *next = states + t * layer + (size_t)i * count;
+            const int certain = imposed ? imposed[(size_t)i * m->times + t] : -1;
+            fill_uniform(seed, u, count);
+            if (t == 0) {
+                const double *initial = m->initial + (size_t)i * q;
+                double total = 0;
+                memset(next, 0, (unsigned)count);
+                for (int x = 0; x < q - 1; x++) {
+                    total += initial[x];
+                    for (int r = 0; r < count; r++) next[r] += u[r] >= total;
+                }
+                for (int r = 0; certain >= 0 && r < count; r++) log_weights[r] += log(initial[certain]);
+            } else {
+                const uint8_t *own = next - layer;
+                const size_t place = (size_t)i * m->steps + t - 1;
+                const double *table = m->tables + m->table_at[place], base = m->base[place];
+                for (int r = 0; r < count; r++) field[r] = base;
+                for (const arc_run *run = m->in + m->in_start[i]; run < m->in + m->in_start[i + 1]; run++)
+                    if (run->first < t && t <= run->last)
+                        add_terms(m, m->terms + run->term, states + (t - 1) * layer + (size_t)run->other * count, own,
+                                  field, count, q);
+                if (certain >= 0)
+                    for (int r = 0; r < count; r++)
+                        log_weights[r] += log(chance(m, table + own[r] * m->own_stride + certain, field[r], m->exact));
+                else if (m->exact) draw_next(m, table, field, u, own, next, count, q, 1);
+                else draw_next(m, table, field, u, own, next, count, q, 0);
+            }
+            if (certain >= 0) memset(next, certain, (unsigned)count);
+        }
+}
+
+/* A state imposed[node, t] that is not -1 is taken at the cost of its chance. `seed` is 16 words. */
+INLINE void run_forward_body(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
+                             double *log_weights) {
+    if (m->q == 2) forward_states(m, seed, imposed, count, states, log_weights, 2);
+    else if (m->q == 3) forward_states(m, seed, imposed, count, states, log_weights, 3);
+    else forward_states(m, seed, imposed, count, states, log_weights, m->q);
+}
+WIDEST(run_forward,
+       (const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states, double *log_weights),
+       (m, seed, imposed, count, states, log_weights))

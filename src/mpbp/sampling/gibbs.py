@@ -1,0 +1,172 @@
+"""Gibbs sampling of whole trajectories, in independent annealed chains. The loops are in gibbs.h.
+
+Each chain starts from an exact sample of an easy law, and is cooled to the evidence. The chains so start far apart,
+and carry importance weights. Those give log Z, and the right shares to modes that no chain can leave.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from mpbp.arrays import Array, Floats
+from mpbp.estimates import DENSITY_POINTS, FEW_SAMPLES, Estimates
+from mpbp.experiment.possible_states import no_weight
+from mpbp.sampling import _loops
+from mpbp.sampling.alphabets import Alphabets
+from mpbp.sampling.costs import Costs
+from mpbp.sampling.diagnostics import AGREEING, log_evidence, r_hat, worst_variance
+from mpbp.sampling.moments import Moments
+from mpbp.sampling.runs import FEWEST_RUNS, Run, Runs
+from mpbp.sampling.tabulate import tabulate
+from mpbp.sampling.tally import Paths
+from mpbp.sampling.target import Target
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The sweeps of one chain. `knots` are the heats at even steps of its cooling."""
+
+    from_noise: bool
+    knots: Floats
+    cooling: int
+    burn: int
+    half: int
+
+    @property
+    def length(self) -> int:
+        return self.cooling + self.burn + 2 * self.half
+
+    @property
+    def heats(self) -> Floats:
+        return np.interp(np.arange(1, self.cooling + 1) / self.cooling, np.linspace(0, 1, len(self.knots)), self.knots)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`gains` sum to the log weight; `marginals` are [half, node, t, x]; `draws` are [n, node, t]."""
+
+    fits: bool
+    gains: Floats
+    marginals: Floats
+    draws: Array
+
+
+class Gibbs(Runs):
+    plan: Plan
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.alphabets = target, Alphabets.of(target)
+        self.tables = tabulate(target.dynamics, self.alphabets)
+        self.values = target.dynamics.model_at(0).observable(self.alphabets.points) * np.ones(len(target.space))
+        self.costs = cache(partial(Costs.of, target, self.alphabets, self.values))
+        self.centre = np.zeros((target.shape[0], 1 if target.bulk else target.shape[1]))
+        # Forward runs cannot close a ring, nor pass through the points of a continuous observation.
+        self.starts_free = not (target.dynamics.periodic or self.alphabets.readings)
+
+    def following(self, plan: Plan, centre: Floats | None = None) -> Gibbs:
+        other = copy.copy(self)
+        other.plan, other.length, other.centre = plan, plan.length, self.centre if centre is None else centre
+        return other
+
+    def chain(self, generator: np.random.Generator, draws: int) -> Chain:
+        plan, costs, shape = self.plan, self.costs(self.plan.from_noise), self.target.shape
+        seeds = generator.integers(2**64, size=20, dtype=np.uint64)
+        if plan.from_noise:
+            state = (generator.random((*shape, self.values.shape[1])) * ~np.isnan(costs.cost)[costs.row_at]).argmax(
+                axis=2
+            )
+        else:
+            starts = np.empty((*shape[::-1], 4), np.uint8)
+            _loops.forward(self.tables, seeds[4:], None, starts, np.zeros(4))
+            state = starts[..., 0].T
+        gains, marginals = np.zeros(plan.cooling), np.zeros((2, *shape, self.values.shape[1]))
+        kept, state = np.zeros((draws, *shape), np.uint8), np.ascontiguousarray(state, np.uint8)
+        fits = _loops.chain(self.tables, costs, seeds, state, plan.heats, gains, plan.burn, plan.half, marginals, kept)
+        return Chain(fits, gains, marginals / plan.half, kept)
+
+    def run(self, generator: np.random.Generator) -> Run | None:
+        most = np.clip(2**21 // self.target.sites, 1, 32)
+        return self.read(
+            self.chain(generator, min(8 * int(np.clip(self.plan.half // 32, 1, most)), 2 * self.plan.half))
+        )
+
+    def read(self, chain: Chain) -> Run | None:
+        """Means and marginals come from every sweep's conditional laws; the rest from the draws."""
+        if not chain.fits:
+            return None
+        target, at, used = self.target, self.alphabets.at, len(chain.draws)
+        codes = np.ascontiguousarray(np.pad(chain.draws, ((0, -used % 8), (0, 0), (0, 0))).T)
+        values = self.values[at.T[..., None], codes] if self.alphabets.readings else self.values[0].take(codes)
+        found = self.features(Paths(codes, values, used), len(target.space) * (not target.space.span))
+        levels, halves = self.values[at], chain.marginals
+        watched, squares = (np.einsum("hntx,ntx->hnt", halves, levels**power)[..., None] for power in (1, 2))
+        if len(target.space) > 2 and not target.space.span:
+            watched, squares = (np.concatenate([array, halves], axis=3) for array in (watched, squares))
+        if target.bulk:
+            bulk = np.s_[:, :, target.bulk.start : target.bulk.stop]
+            halves, watched, squares = (array[bulk].mean(axis=2, keepdims=True) for array in (halves, watched, squares))
+        mean = watched[..., 0].mean(axis=0)
+        found |= {"mean": mean, "marginal": halves.mean(axis=0), "half": watched.mean(axis=0)}
+        found |= {"half_square": (watched**2).mean(axis=0), "square": squares.mean(axis=0)}
+        found["average"] = np.array([mean[part].mean(axis=0) for part in target.classes or [slice(None)]])
+        return Run(found, float(chain.gains.sum()))
+
+    def estimate(self, moments: Moments) -> Estimates:
+        target, plain, size = self.target, moments.unweighted(), moments.effective_size
+        if not plain.count:
+            raise no_weight(target.evidence, f"none of {moments.count} chains found a trajectory that fits them")
+        scale = float(np.ptp(target.levels)) or 1.0
+        apart = r_hat(plain, scale)
+        weighted = size >= FEW_SAMPLES and (apart > 1.02 or size > 0.9 * moments.count)
+        if weighted:  # groups of chains then take the place of chains
+            used, apart = moments, float(np.sqrt(1 + FEWEST_RUNS * worst_variance(moments, scale)))
+        else:
+            used = plain
+        # An excursion that no chain made may still take this share of the time.
+        floor = 2 * worst_variance(used, scale) + 2 / (used.effective_size * 2 * self.plan.half)
+        log_z, log_z_error = log_evidence(moments)
+        estimates = self.averages(used, floor, log_z + self.costs(self.plan.from_noise).log_z, log_z_error)
+        estimates.details |= {
+            "sampler_method": "gibbs",
+            "samples": moments.count * self.length,
+            "chains": moments.count,
+            "chains_weighted": bool(weighted),
+            "r_hat": apart,
+            "effective_sample_size": min(1 / max(worst_variance(used, scale), 1e-300), moments.count * self.length),
+        }
+        self._doubt(estimates, plain.count, moments.count)
+        if span := target.space.span:
+            x = np.linspace(*span, DENSITY_POINTS)
+            for side in (estimates.values, estimates.errors) if self.alphabets.readings else ():
+                side["density"] = np.abs(self.alphabets.densities(side["marginal"], x))
+        return estimates
+
+    def _doubt(self, estimates: Estimates, fitting: int, chains: int) -> None:
+        apart, say = estimates.details["r_hat"], estimates.warnings.append
+        if apart > AGREEING or fitting < 8 or (fitting < 0.8 * chains and not estimates.details["chains_weighted"]):
+            estimates.converged = False
+            cause = (
+                f"disagree (R-hat {apart:.2f})"
+                if apart > AGREEING
+                else f"that fit the evidence are {fitting} of {chains}"
+            )
+            say(
+                f"the chains {cause}, so neither the estimates nor their errors can be trusted; raise sampler.samples. "
+                "If that does not help they are stuck on hard evidence: allow a small error in the observations"
+            )
+        if np.isnan(estimates.values["free_energy"]):
+            say("no chain met the evidence while cooling, so the log evidence is unknown; raise sampler.samples")
+        if self.tables.error > max(1e-4, estimates.error_estimate / 10):
+            say(
+                f"the sampler's tables blur the transition by {self.tables.error:.0e}; compare with sampler.method: direct"
+            )
+
+    def candidates(self, number: int, wanted: int) -> tuple[Floats, Floats]:
+        generator = np.random.default_rng([self.target.dynamics.seed, 9, number])
+        chain = self.chain(generator, int(np.clip(-(-wanted // FEWEST_RUNS), 1, max(1, self.plan.half // 16))))
+        points = self.alphabets.points[self.alphabets.at, chain.draws[: len(chain.draws) * chain.fits]]
+        return points, np.full(len(points), chain.gains.sum())

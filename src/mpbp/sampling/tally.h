@@ -1,0 +1,127 @@
+/* Weighted sums over the replicas of values[t, node, replica]. The number of replicas is a multiple of 8. */
+#include "forward.h"
+
+#define LOAD(x, r) (*(const four_reals *)((x) + (r)))
+#define ADDED(v) (((v)[0] + (v)[1]) + ((v)[2] + (v)[3]))
+
+INLINE double dot(const double *a, const double *b, int count) {
+    four_reals even = {0}, odd = {0};
+    for (int r = 0; r < count; r += 8) even += LOAD(a, r) * LOAD(b, r), odd += LOAD(a, r + 4) * LOAD(b, r + 4);
+    even += odd;
+    return ADDED(even);
+}
+
+INLINE void decode_body(const uint8_t *restrict states, const double *restrict levels, int q, size_t count,
+                        double *restrict values) {
+    const double a = levels[0], b = levels[1], c = levels[q > 2 ? 2 : 1];
+    if (q > 3) for (size_t n = 0; n < count; n++) values[n] = levels[states[n]];
+    else for (size_t n = 0; n < count; n++) {
+        const int32_t s = states[n];
+        values[n] = a * (s == 0) + b * (s & 1) + c * (s >> 1);
+    }
+}
+WIDEST(decode, (const uint8_t *states, const double *levels, int q, size_t count, double *values),
+       (states, levels, q, count, values))
+
+typedef struct {
+    int times, nodes, count, first_anchor;
+    int unit;       /* the weights are 0 or 1, so the sums with w^2 are those with w, and are left out */
+    int two_levels; /* x^2 is linear in x, so the sums with squares follow from the others, and are left out */
+    const double *values, *w, *ww;
+    double *single; /* [(w x, ww x, ww xx), node, t] */
+    double *pairs;  /* [(w xy, ww xy, ww xxy, ww xyy, ww xxyy), node, t, anchor], for t up to the anchor */
+    double *totals; /* [t, replica], over the nodes */
+} moment_sums;
+
+INLINE void tally_moments_body(const moment_sums *given) {
+    const moment_sums s = *given;
+    const int count = s.count, anchors = s.times - s.first_anchor;
+    const size_t layer = (size_t)s.nodes * count, sites = (size_t)s.nodes * s.times, plane = sites * anchors;
+    double wy[MOST_REPLICAS], wwy[MOST_REPLICAS];
+    for (size_t i = 0; i < (size_t)s.nodes; i++)
+        for (int late = 0; late < s.times; late++) {
+            const double *restrict y = s.values + late * layer + i * count;
+            double *restrict totals = s.totals + (size_t)late * count, *single = s.single + i * s.times + late;
+            for (int r = 0; r < count; r++) wy[r] = s.w[r] * y[r], wwy[r] = s.ww[r] * y[r], totals[r] += y[r];
+            single[0] += dot(s.w, y, count);
+            if (!s.unit) single[sites] += dot(s.ww, y, count);
+            single[2 * sites] += dot(wwy, y, count);
+            for (int t = 0; late >= s.first_anchor && t <= late; t++) {
+                const double *x = s.values + t * layer + i * count;
+                double *pairs = s.pairs + (i * s.times + t) * anchors + late - s.first_anchor;
+                if (!s.unit || s.two_levels) pairs[0] += dot(wy, x, count);
+                if (s.two_levels) {
+                    if (!s.unit) pairs[plane] += dot(wwy, x, count);
+                    continue;
+                }
+                four_reals xy = {0}, xxy = {0}, xyy = {0}, xxyy = {0};
+                for (int r = 0; r < count; r += 4) {
+                    const four_reals both = LOAD(wwy, r) * LOAD(x, r), squared = both * LOAD(x, r);
+                    xy += both, xxy += squared, xyy += both * LOAD(y, r), xxyy += squared * LOAD(y, r);
+                }
+                pairs[s.unit ? 0 : plane] += ADDED(xy);
+                pairs[2 * plane] += ADDED(xxy), pairs[3 * plane] += ADDED(xyy), pairs[4 * plane] += ADDED(xxyy);
+            }
+        }
+}
+WIDEST(tally_moments, (const moment_sums *s), (s))
+
+/* One step, with J in compressed rows: by_node[node * stride] gains the weighted energy, by_replica the plain one. */
+INLINE void tally_energy_body(int nodes, int count, const int64_t *start, const int64_t *source, const double *J,
+                              const double *earlier, const double *w, double *by_node, int stride,
+                              double *restrict by_replica) {
+    const double *later = earlier + (size_t)nodes * count;
+    for (size_t i = 0; i < (size_t)nodes; i++) {
+        four_reals sum = {0};
+        for (int r = 0; r < count; r += 8) {
+            four_reals even = {0}, odd = {0};
+            for (int64_t arc = start[i]; arc < start[i + 1]; arc++) {
+                const double *x = earlier + source[arc] * count;
+                even += J[arc] * LOAD(x, r), odd += J[arc] * LOAD(x, r + 4);
+            }
+            even *= LOAD(later + i * count, r), odd *= LOAD(later + i * count, r + 4);
+            *(four_reals *)(by_replica + r) -= even, *(four_reals *)(by_replica + r + 4) -= odd;
+            sum += even * LOAD(w, r) + odd * LOAD(w, r + 4);
+        }
+        by_node[i * stride] -= ADDED(sum);
+    }
+}
+WIDEST(tally_energy,
+       (int nodes, int count, const int64_t *start, const int64_t *source, const double *J, const double *earlier,
+        const double *w, double *by_node, int stride, double *by_replica),
+       (nodes, count, start, source, J, earlier, w, by_node, stride, by_replica))
+
+/* sums[(w, ww), node, t, bin] over states[t, node, replica]; a state beyond the bins is dropped. With `lasting` not
+ * -1, a last bin counts those that have been in that state all along. `ww` is NULL if the first `used` weights are 1
+ * and the others 0. */
+INLINE void tally_states_body(const uint8_t *states, int times, int nodes, int count, int used, int bins, int lasting,
+                              const double *w, const double *ww, double *sums) {
+    const int width = bins + (lasting >= 0);
+    uint8_t still[MOST_REPLICAS];
+    for (size_t i = 0; i < (size_t)nodes; i++) {
+        memset(still, 1, (unsigned)used);
+        for (int t = 0; t < times; t++) {
+            const uint8_t *x = states + ((size_t)t * nodes + i) * count;
+            double *sum = sums + (i * times + t) * width, *squares = sum + (size_t)nodes * times * width;
+            for (int r = 0; lasting >= 0 && r < used; r++) still[r] &= x[r] == (uint8_t)lasting;
+            for (int bin = !ww && bins <= 8 ? 0 : bins; bin < width; bin++) {
+                const uint8_t *row = bin < bins ? x : still, wanted = bin < bins ? bin : 1;
+                uint16_t found = 0;
+                for (int r = 0; !ww && r < used; r++) found += row[r] == wanted;
+                double plain = found, squared = 0;
+                for (int r = 0; ww && r < used; r++) plain += w[r] * row[r], squared += ww[r] * row[r];
+                sum[bin] += plain;
+                if (ww) squares[bin] += squared;
+            }
+            for (int r = 0; (ww || bins > 8) && r < used; r++)
+                if (x[r] < bins) {
+                    sum[x[r]] += w[r];
+                    if (ww) squares[x[r]] += ww[r];
+                }
+        }
+    }
+}
+WIDEST(tally_states,
+       (const uint8_t *states, int times, int nodes, int count, int used, int bins, int lasting, const double *w,
+        const double *ww, double *sums),
+       (states, times, nodes, count, used, bins, lasting, w, ww, sums))

@@ -1,0 +1,109 @@
+"""Trial chains, from which the Gibbs sampler learns how to cool and how long a chain must be.
+
+Chains that mix are made long. Chains that stick are made many and short, for then only their weights are right.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.experiment.settings import SamplerSettings
+from mpbp.parallel import Workers
+from mpbp.sampling.diagnostics import r_hat
+from mpbp.sampling.gibbs import Gibbs, Plan
+from mpbp.sampling.moments import Moments
+from mpbp.sampling.runs import FEWEST_RUNS, Run, moments_of
+
+KNOTS = 17
+# Without a limit on the samples, no chain updates more sites than this.
+LONGEST_CHAIN = 1e9
+SMALL = 5000  # sites
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """`plan` has the knots that the trial suggests. `lag` is the chains' memory over the length of half a chain."""
+
+    plan: Plan
+    moments: Moments
+    lag: float
+
+    @property
+    def health(self) -> float:
+        return self.moments.effective_size / self.moments.count
+
+    @property
+    def fitting(self) -> float:
+        return float(self.moments.sums["u"]) / self.moments.count
+
+
+def _plan(from_noise: bool, knots: Floats, length: int, cooling: float = 0.25) -> Plan:
+    burn = length // 12
+    return Plan(from_noise, knots, max(int(cooling * length), 1), burn, max(int((1 - cooling) * length - burn) // 2, 1))
+
+
+def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gibbs, int]:
+    """The sampler with its plan, and the samples that it should take first."""
+    sites, scale = gibbs.target.sites, float(np.ptp(gibbs.target.levels)) or 1.0
+    longest = max(16, settings.samples // FEWEST_RUNS if settings.samples else min(int(LONGEST_CHAIN / sites), 2**17))
+    chains, even = 16 if sites <= SMALL else 8, np.linspace(0, 1, KNOTS)
+
+    def attempt(plan: Plan) -> _Trial:
+        def run(number: int) -> tuple[Floats, Run | None]:
+            chain = sampler.chain(np.random.default_rng([gibbs.target.dynamics.seed, 10, plan.length, number]), 1)
+            return chain.gains, sampler.read(chain)
+
+        sampler = gibbs.following(plan)
+        gains, runs = zip(*workers.map(run, chains, f"trying chains of {plan.length:,} sweeps"))
+        moments = moments_of(list(runs))
+        lag = r_hat(moments.unweighted(), scale) ** 2 - 1 if moments.sums["u"] > 2 else np.inf
+        return _Trial(replace(plan, knots=_evened(plan.knots, np.array(gains))), moments, lag)
+
+    length = min(48, longest)
+    trials = [attempt(_plan(not gibbs.starts_free, even if gibbs.starts_free else even**4, length))]
+    while not (trials[-1].lag < 0.4 and trials[-1].fitting > 0.8) and 8 * length <= longest and not _stuck(trials):
+        length *= 4
+        trial = attempt(_plan(trials[-1].plan.from_noise, trials[-1].plan.knots, length))
+        poor = trial.fitting < 0.8 or (trial.health < 0.3 and trial.lag > 0.4 and sites <= SMALL and length > 500)
+        if poor and not trial.plan.from_noise:
+            other = attempt(attempt(_plan(True, even**4, length)).plan)
+            trial = max(trial, other, key=lambda one: min(one.fitting, 0.8) + one.health)
+        trials.append(trial)
+
+    last, wanted = trials[-1], settings.samples
+    if settings.tolerance and last.moments.sums["u"] > 2:
+        # The largest of many noisy errors overrates the truth; a later round makes up for any shortfall.
+        error = gibbs.following(last.plan).estimate(last.moments).error_estimate
+        wanted = min(int(0.4 * chains * length * (error / settings.tolerance) ** 2), settings.samples or 10**12)
+    # R-hat should come to about 1.015. Beyond that, both the length and the number of chains grow with the samples.
+    needed = length * last.lag / 0.03
+    if _stuck(trials) or (needed > 3 * longest and (settings.samples or np.inf) * last.health > 300 * length):
+        plan, fewest = _plan(last.plan.from_noise, last.plan.knots, max(length // 2, 16), 0.5), int(300 / last.health)
+    else:
+        length = int(np.clip(max(needed, length / 4, 4 * np.sqrt(wanted)), 16, longest))
+        plan, fewest = (
+            _plan(last.plan.from_noise, last.plan.knots, length, 0.1 if last.health > 0.5 else 0.2),
+            FEWEST_RUNS,
+        )
+    centre = last.moments.unweighted().average("mean")[0] if last.fitting else None
+    return gibbs.following(plan, centre), min(max(wanted, fewest * plan.length), settings.samples or 10**12)
+
+
+def _stuck(trials: list[_Trial]) -> bool:
+    """Longer chains mix hardly better, and the weights are good enough to do without mixing."""
+    last = trials[-1]
+    return len(trials) > 2 and last.lag > max(0.4, 0.5 * trials[-2].lag) and last.health > 0.3
+
+
+def _evened(knots: Floats, gains: Floats) -> Floats:
+    """Knots between which the log weights gains[chain, stage] would spread evenly, which makes them spread least."""
+    places = np.arange(gains.shape[1]) * (KNOTS - 1) // gains.shape[1]
+    parts = np.maximum(gains, -30) if gains.min() == -np.inf else gains
+    spread = np.array([parts[:, places == n].sum(axis=1).std() for n in range(KNOTS - 1)])
+    if gains.shape[1] < 2 * KNOTS or not spread.any():
+        return knots
+    lengths = np.append(0, np.cumsum(np.minimum(spread, 5 * spread.mean()) + 0.5 * spread.mean()))
+    return np.interp(np.linspace(0, lengths[-1], KNOTS), lengths, knots)
