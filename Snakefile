@@ -1,13 +1,10 @@
-configfile: "config/config.yaml"
-
-
 include: "workflow/rules/common.smk"
 
 
 rule all:
     default_target: True
     input:
-        plan.default_figures(),
+        declared(plan.default_figures()),
         f"{RESULTS}/validation.csv",
 
 

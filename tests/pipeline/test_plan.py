@@ -14,7 +14,7 @@ DEFAULT, QUICK = CHECKOUT / "config/config.yaml", CHECKOUT / "config/quick.yaml"
 
 
 def plan(*files, **overrides):
-    return Plan(load_config([DEFAULT, *files], overrides, CHECKOUT / "workflow/schemas/config.yaml"))
+    return Plan(load_config([DEFAULT, *files], [overrides], CHECKOUT / "workflow/schemas/config.yaml"))
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,18 @@
 # Reads the configuration into a plan of jobs. The rules only look their job up in it.
 
+import json
+import os
 import re
 import shlex
 import sys
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
-CHECKOUT = Path(workflow.basedir)
+from snakemake.settings.types import DeploymentMethod
+
+# Not workflow.basedir, which in a module is the importer's.
+CHECKOUT = Path(str(workflow.current_basedir)).resolve().parents[1]
 # This checkout's source, wherever it has moved and whatever else is installed.
 sys.path.insert(0, str(CHECKOUT / "src"))
 
@@ -13,59 +20,122 @@ from mpbp.errors import InputError
 from mpbp.pipeline.build import rebuild_if_stale
 from mpbp.pipeline.config import load_config
 from mpbp.pipeline.job import inert
+from mpbp.pipeline.overrides import from_arguments, from_importer
 from mpbp.pipeline.plan import Plan
-from mpbp.pipeline.recovery import recover
+from mpbp.pipeline.recovery import Recovery
 
-try:
-    plan = Plan(
-        load_config(
-            [CHECKOUT / "config/config.yaml", *workflow.config_settings.configfiles],
-            workflow.config_settings.config,
-            CHECKOUT / "workflow/schemas/config.yaml",
-        )
-    )
-except InputError as error:
-    print(f"mpbp: error: {error}", file=sys.stderr)
-    sys.exit(2)
-
-RESULTS = plan.results
-ENVIRONMENT = str(CHECKOUT / "environment.yml")
-
-# The two commands of the rules. Their paths stay out of the rules, so a move of the checkout reruns nothing.
-python = shlex.join(["env", "OPENBLAS_NUM_THREADS=1", f"PYTHONPATH={sys.path[0]}", sys.executable])
-step = shlex.quote(str(CHECKOUT / "workflow/scripts/step.py"))
-shell.prefix(f'set -euo pipefail; mpbp() ({python} -m mpbp "$@"); step() ({python} {step} "$@"); ')
-
-if workflow.is_main_process:
-    alive = recover(Path(".snakemake"), Path(RESULTS))
+DEFAULTS = CHECKOUT / "config/config.yaml"
+ENVIRONMENT = str(CHECKOUT / "workflow/envs/jobs.yaml")
+# The priority of the short jobs that long ones wait for. Those go by their length.
+FIRST = 10**6
 
 
-onstart:
-    rebuild_if_stale()
+# For the report, which shows it.
+configfile: str(DEFAULTS)
+
+
+@contextmanager
+def plain_errors():
+    try:
+        yield
+    except InputError as error:
+        print(f"mpbp: error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+def read_settings():
+    given, schema = workflow.config_settings, CHECKOUT / "workflow/schemas/config.yaml"
+    arguments = given.config_args or ()
+    if workflow.modifier.skip_configfile:  # a module that was handed a `config:`
+        return load_config([DEFAULTS], [from_importer(config, given.config, arguments)], schema, "the module's config")
+    return load_config([DEFAULTS, *given.configfiles], from_arguments(arguments), schema)
+
+
+with plain_errors():
+    settings = read_settings()
+    RESULTS = os.path.normpath(settings["results"])
+    # Snakemake puts a module's `prefix:` before the paths of the rules, but not before those inside a request.
+    plan = Plan(settings, workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/").removesuffix("/"))
+
+recovery = Recovery(workflow, plan.results, standalone=Path(workflow.basedir).resolve() == CHECKOUT)
+compile_once = cache(rebuild_if_stale)
+
+
+def declared(paths):
+    """Paths of the plan as a rule states them."""
+    return [RESULTS + path.removeprefix(plan.results) for path in paths]
 
 
 def names(kind):
     return "|".join(map(re.escape, plan.jobs[kind])) or "(?!)"
 
 
+def planned(kind, wildcards):
+    return plan.jobs[kind][wildcards.get("name", "all")]
+
+
 def job(kind, field):
-    return lambda wildcards: getattr(plan.jobs[kind][wildcards.name], field)
+    return lambda wildcards: getattr(planned(kind, wildcards), field)
+
+
+def uses_conda():
+    return DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+
+
+def inputs_of(rule_name, kind, paths=None):
+    """Snakemake calls this for every job of the DAG, before it decides which to run."""
+
+    def inputs(wildcards):
+        planned_job = planned(kind, wildcards)
+        outputs = [output.apply_wildcards(wildcards) for output in getattr(rules, rule_name).output]
+        with plain_errors():
+            recovery.settle(outputs, planned_job.stamp)
+        # Not in `onstart`, which a module does not get.
+        if recovery.runs_jobs and not uses_conda():
+            compile_once()
+        return paths(wildcards) if paths else declared(planned_job.inputs)
+
+    return inputs
+
+
+def step_of(kind):
+    """The start of a job's command. Snakemake keeps no record of a param that takes `output`, so the paths in this
+    one rerun nothing when the checkout moves."""
+
+    def step(wildcards, output):
+        planned_job = planned(kind, wildcards)
+        ticket = dict(results=plan.results, outputs=list(output), stamp=planned_job.stamp, files=planned_job.files)
+        arguments = shlex.join([str(CHECKOUT / "workflow/scripts/step.py"), inert(json.dumps(ticket))])
+        if uses_conda():
+            source = shlex.quote(str(CHECKOUT / "src"))
+            return f"PYTHONPATH={source} python -m mpbp.pipeline.build && python {arguments}"
+        return f"{shlex.quote(sys.executable)} {arguments}"
+
+    return step
 
 
 def threads_of(kind):
-    return lambda wildcards: plan.jobs[kind][wildcards.name].size.threads
+    return lambda wildcards: planned(kind, wildcards).size.threads
+
+
+def priority_of(kind):
+    return lambda wildcards: min(FIRST, 1 + round(planned(kind, wildcards).size.core_seconds))
 
 
 def memory_of(kind):
-    return lambda wildcards, attempt: plan.jobs[kind][wildcards.name].size.megabytes(attempt)
+    return lambda wildcards, attempt: planned(kind, wildcards).size.megabytes(attempt)
 
 
 def minutes_of(kind):
-    return lambda wildcards, threads, attempt: plan.jobs[kind][wildcards.name].size.minutes(threads, attempt)
+    return lambda wildcards, threads, attempt: planned(kind, wildcards).size.minutes(threads, attempt)
+
+
+def experiment_of(wildcards):
+    return [f"{RESULTS}/runs/{wildcards.name}.yaml"]
 
 
 def shards_of(wildcards):
-    count = plan.jobs["sharded"][wildcards.name].shards
+    count = planned("sharded", wildcards).shards
     return [f"{RESULTS}/shards/{wildcards.name}/of-{count}/shard-{k + 1}.npz" for k in range(count)]
 
 

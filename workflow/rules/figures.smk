@@ -3,7 +3,7 @@
 
 rule plot:
     input:
-        job("figure", "inputs"),
+        inputs_of("plot", "figure"),
     output:
         png=report(f"{RESULTS}/{{name}}.png", "../report/figure.rst", "Figures", labels={"figure": "{name}"}),
         pdf=f"{RESULTS}/{{name}}.pdf",
@@ -19,17 +19,18 @@ rule plot:
         mem_mb=memory_of("figure"),
         runtime=minutes_of("figure"),
     params:
+        step=step_of("figure"),
         request=job("figure", "request"),
         stamp=job("figure", "stamp"),
         description=description_of,
     shell:
-        "step plot {params.request:q} {output.png:q} > {log:q} 2>&1"
+        "{params.step} plot {params.request:q} {output.png:q} > {log:q} 2>&1"
 
 
 rule experiments:
     """The experiments that no figure or check names, with their standard plots."""
     input:
-        plan.figure_files(*plan.own_figures),
+        declared(plan.figure_files(*plan.own_figures)),
 
 
 for figure in plan.config["figures"]:
@@ -38,4 +39,4 @@ for figure in plan.config["figures"]:
         name:
             figure
         input:
-            plan.figure_files(figure),
+            declared(plan.figure_files(figure)),

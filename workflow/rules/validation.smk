@@ -6,7 +6,7 @@ report: "../report/workflow.rst"
 
 rule validation_table:
     input:
-        plan.jobs["validation"]["all"].inputs,
+        inputs_of("validation_table", "validation"),
     output:
         csv=f"{RESULTS}/validation.csv",
         html=report(f"{RESULTS}/validation.html", "../report/validation.rst", "Validation", labels={"table": "checks"}),
@@ -16,21 +16,25 @@ rule validation_table:
     conda:
         ENVIRONMENT
     params:
-        request=lambda _: plan.jobs["validation"]["all"].request,
-        stamp=plan.jobs["validation"]["all"].stamp,
+        step=step_of("validation"),
+        request=job("validation", "request"),
+        stamp=job("validation", "stamp"),
     shell:
-        "step validation {params.request:q} {output.csv:q} > {log:q} 2>&1"
+        "{params.step} validation {params.request:q} {output.csv:q} > {log:q} 2>&1"
 
 
 rule validate:
     input:
-        rules.validation_table.output.csv,
+        inputs_of("validate", "validation", lambda _: f"{RESULTS}/validation.csv"),
     output:
-        touch(f"{RESULTS}/validation.passed"),
+        f"{RESULTS}/validation.passed",
     log:
         f"{RESULTS}/logs/validate.log",
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        step=step_of("validation"),
+        stamp=job("validation", "stamp"),
     shell:
-        "step validate null {input:q} 2>&1 | tee {log:q}"
+        "{params.step} validate null {output:q} 2>&1 | tee {log:q}"

@@ -37,7 +37,9 @@ properties:
     default: {}
     propertyNames:
       pattern: "^[A-Za-z][A-Za-z0-9_]*$"
-      not: {enum: [all, graph, truth, solve, sample, exact, shard, merge, study, plot, experiments, validate]}
+      not:
+        enum: [all, graph, truth, solve, sample, exact, sharded_experiment, shard, merge, study, plot, experiments,
+          validation_table, validate]
     additionalProperties:
       type: object
       additionalProperties: false

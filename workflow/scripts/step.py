@@ -1,16 +1,35 @@
-"""Run one step of the workflow: step.py KIND REQUEST PATH. Each step imports only what it needs."""
+"""Run one job of the workflow: step.py TICKET KIND ARGUMENT... Each kind imports only what it needs."""
 
 import gc
 import json
+import os
 import sys
 from pathlib import Path
 
+# This checkout's source, wherever it has moved and whatever else is installed.
+sys.path.insert(0, str(Path(__file__).parents[2] / "src"))
+
 from mpbp.errors import InputError
+from mpbp.pipeline.ticket import Ticket
 
 
-def main(kind: str, text: str, name: str) -> None:
+def command(*arguments: str) -> None:
+    """The `mpbp` command, without the start of another Python."""
+    from mpbp.cli import main
+
+    sys.argv = ["mpbp", *arguments]
+    try:
+        main()
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
+def step(kind: str, text: str, name: str) -> None:
     request, path = json.loads(text), Path(name)
-    if kind == "plot":
+    if kind == "experiment":
+        path.write_text(f"{text}\n")
+    elif kind == "plot":
         from mpbp.plots.draw import draw
 
         draw(request, path.with_suffix(""))
@@ -22,16 +41,27 @@ def main(kind: str, text: str, name: str) -> None:
         from mpbp.pipeline.inputs import write_graph, write_truth
 
         (write_graph if kind == "graph" else write_truth)(request, path)
-    else:
-        from mpbp.pipeline.validation import require_passed, write_validation
+    elif kind == "validation":
+        from mpbp.pipeline.validation import write_validation
 
-        require_passed(path) if kind == "validate" else write_validation(request, path)
+        write_validation(request, path)
+    else:
+        from mpbp.pipeline.validation import require_passed
+
+        require_passed(path.with_suffix(".csv"))
+        path.touch()
 
 
 if __name__ == "__main__":
+    # BLAS would start a thread for each core as it loads, and never use them.
+    limits = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+    os.environ.update(dict.fromkeys(limits, "1"))
     gc.set_threshold(100_000)  # these jobs are mostly imports, which make no garbage
+    ticket, kind, *arguments = sys.argv[1:]
     try:
-        main(*sys.argv[1:])
+        with Ticket(**json.loads(ticket)).at_work():
+            command(*arguments) if kind == "mpbp" else step(kind, *arguments)
     except InputError as error:
         print(f"mpbp: error: {error}", file=sys.stderr)
         sys.exit(2)
+    gc.freeze()  # spares the search for garbage as Python ends

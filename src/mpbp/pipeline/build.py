@@ -19,10 +19,16 @@ def mark_built() -> None:
     STAMP.write_text(_stamp())
 
 
+def _is_stale() -> bool:
+    return not STAMP.exists() or STAMP.read_text() != _stamp()
+
+
 def rebuild_if_stale() -> None:
+    if not _is_stale():
+        return  # without the lock, so that a checkout that is built can be read-only
     with (CHECKOUT / ".build.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not STAMP.exists() or STAMP.read_text() != _stamp():
+        if _is_stale():
             print("Compiling the extensions, whose source has changed.", file=sys.stderr)
             for generated in PACKAGE.rglob("_*.c"):
                 generated.unlink()  # Cython goes by dates, and would miss an older file put back

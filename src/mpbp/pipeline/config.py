@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +16,37 @@ MOST_VARIANTS = 2000
 LISTS = {("sampler", "stages"), ("model", "initial"), ("model", "soft")}
 
 
-def load_config(files: Sequence[Path], overrides: Mapping[str, Any], schema: Path) -> Spec:
-    """Later files amend earlier ones. They are read as experiment files are, and their paths are relative to them."""
+def load_config(files: Sequence[Path], overrides: Sequence[Spec], schema: Path, source: str = "--config") -> Spec:
+    """Later files amend earlier ones. They are read as experiment files are, and their paths are relative to them.
+    The `overrides`, which come from `source`, go last; their paths are relative to the working directory."""
     config: Spec = {}
     rules = read_yaml(schema)
-    for file, layer in [*((file, read_yaml(file) or {}) for file in files), (Path("--config"), dict(overrides))]:
+    for file, layers in [*((file, [read_yaml(file) or {}]) for file in files), (Path(source), overrides)]:
         try:
-            if not isinstance(layer, dict):
-                raise InputError("the configuration is not a mapping")
-            layer = plain(layer)
-            _anchor_paths(layer, file.absolute().parent)
-            config = validated(_merged(config, layer), rules)
+            for layer in map(plain, layers):
+                if not isinstance(layer, dict):
+                    raise InputError("the configuration is not a mapping")
+                _anchor_paths(layer, file.absolute().parent)
+                config = _merged(config, layer)
+            config = validated(config, rules)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
     return config
 
 
+def _found(value: Any, *keys: str) -> Iterator[Spec]:
+    """The mappings under these keys, of which * is any, in a layer that has not been checked yet."""
+    if isinstance(value, dict):
+        if not keys:
+            yield value
+            return
+        for item in value.values() if keys[0] == "*" else [value.get(keys[0])]:
+            yield from _found(item, *keys[1:])
+
+
 def _anchor_paths(layer: Spec, base: Path) -> None:
-    experiments = layer.get("experiments")
-    for entry in experiments.values() if isinstance(experiments, dict) else ():
-        for part, key in file_keys(entry, (str, list)) if isinstance(entry, dict) else ():
+    for entry in (*_found(layer, "experiments", "*"), *_found(layer, "figures", "*", "study", "experiment")):
+        for part, key in file_keys(entry, (str, list)):
             value = part[key]
             anchored = [
                 str(base / item) if isinstance(item, str) else item

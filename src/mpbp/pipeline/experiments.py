@@ -2,23 +2,23 @@
 it when one of those changes, and at no other time."""
 
 import copy
-import hashlib
 import json
 import os
 from collections import defaultdict
+from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mpbp.errors import InputError
 from mpbp.experiment import limits
 from mpbp.experiment.parameters import model_class, with_defaults
-from mpbp.experiment.problem import Problem
 from mpbp.experiment.spec import Spec, file_keys, is_infinite, resolve
-from mpbp.files.text import read_bytes
 from mpbp.graphs.ensembles import Ensemble
 from mpbp.pipeline.config import variants
 from mpbp.pipeline.job import Job, slug
 from mpbp.pipeline.sizes import Shape, Size, job_size
+from mpbp.pipeline.ticket import file_digest
 from mpbp.sources import files_digest, method_digest
 
 IGNORED = {"solve": ("sampler",), "sample": ("solver",), "exact": ("sampler", "solver")}
@@ -27,12 +27,14 @@ IGNORED = {"solve": ("sampler",), "sample": ("solver",), "exact": ("sampler", "s
 class ExperimentJobs:
     """`jobs[kind][name]`, where the name of a run is its folder under results/runs."""
 
-    def __init__(self, config: Spec) -> None:
-        self.config, self.results = config, os.path.normpath(config["results"])
+    def __init__(self, config: Spec, results: str | None = None) -> None:
+        self.config, self.results = config, results or os.path.normpath(config["results"])
         self.jobs: dict[str, dict[str, Job]] = defaultdict(dict)
         # By experiment and method: the folder of each run, and the values of the sweep there.
         self.runs: dict[str, dict[str, dict[str, Spec]]] = {}
         self._shapes: dict[str, Shape] = {}
+        self._stamps: dict[str, str] = {}
+        self.files_digest = cache(files_digest)
         for name, entry in config["experiments"].items():
             self.runs[name], keys = {}, dict(entry)
             methods, shards = keys.pop("methods", ["solve", "sample"]), keys.pop("shards", 1)
@@ -63,28 +65,27 @@ class ExperimentJobs:
         for method in methods:
             own = {key: value for key, value in values.items() if not key.startswith(IGNORED[method])}
             run, split = _run_name(name, method, own), shards if method == "sample" else 1
-            stated, stamp = self._for_method(method, spec, self.folder(slug(name)), made)
+            stated, digests = stated_from(self.folder(slug(name)), _for_method(method, spec), made)
             size = job_size(method, spec, shape, split)
             if size.bytes > 1e13:
                 raise InputError(f"{method} would need about {size.bytes / 1e9:,.0f} GB of memory")
-            job = Job(json.dumps(stated, sort_keys=True), stamp, made, size, split)
-            self.jobs["sharded" if split > 1 else method][run] = job
-            self.runs[name].setdefault(method, {})[self.folder(run)] = own
+            stamp = method_digest(method) + self.stamps(made)
+            job = Job(json.dumps(stated, sort_keys=True), stamp, made, size, split, digests)
+            self.runs[name].setdefault(method, {})[self._add("sharded" if split > 1 else method, run, job)] = own
 
     def _add_graph(self, name: str, values: Spec, spec: Spec, shape: Shape) -> str:
         run = _run_name(name, "graph", {k: v for k, v in values.items() if k.startswith(("graph.", "seed"))})
         request = json.dumps({"graph": spec["graph"], "seed": spec["seed"]}, sort_keys=True)
-        stamp = files_digest("graphs/", "pipeline/inputs")
-        self.jobs["graph"][run] = Job(request, stamp, size=Size(5, 600 * shape.arcs))
-        return self.folder(run)
+        stamp = self.files_digest("graphs/", "files/", "results", "pipeline/inputs")
+        return self._add("graph", run, Job(request, stamp, size=Size(5, 600 * shape.arcs)))
 
     def _add_truth(self, name: str, values: Spec, spec: Spec, truth: Spec, made: list[str]) -> str:
         run = _run_name(name, "truth", {k: v for k, v in values.items() if not k.startswith(IGNORED["exact"])})
-        hidden, stamp = self._for_method("exact", spec, ".", made)
+        hidden, digests = stated_from(".", _for_method("exact", spec), made)
         request = json.dumps({"experiment": hidden, **truth}, sort_keys=True)
-        self.jobs["truth"][run] = Job(request, stamp + files_digest("pipeline/inputs"), made)
+        stamp = method_digest("sample") + self.files_digest("pipeline/inputs") + self.stamps(made)
         self.runs[name].setdefault("truth", {})[self.folder(run)] = values
-        return self.folder(run)
+        return self._add("truth", run, Job(request, stamp, made, files=digests))
 
     def _shape(self, spec: Spec) -> Shape:
         """This also checks the model and the user's files, before any job starts."""
@@ -100,26 +101,38 @@ class ExperimentJobs:
                 graph["nodes"], arcs, graph.get("max_degree", graph.get("degree", graph["nodes"] ** 0.5)), states, False
             )
         if (key := json.dumps([graph, spec["model"], spec.get("observations"), spec["horizon"]])) not in self._shapes:
+            from mpbp.experiment.problem import Problem  # slow to import, and only users' files need it
+
             network = Problem.build(spec, Path()).network
             self._shapes[key] = Shape(len(network), len(network.sources), network.degrees.max(), states, False)
         return self._shapes[key]
 
-    def _for_method(self, method: str, spec: Spec, home: str, made: list[str]) -> tuple[Spec, str]:
-        """The experiment as a file in the folder `home` states it, and the stamp of its job."""
-        own = copy.deepcopy({key: value for key, value in spec.items() if key not in IGNORED[method]})
-        if method == "exact" and "states" in spec["solver"]:
-            own["solver"] = {"states": spec["solver"]["states"]}
-        stamp = hashlib.sha256(method_digest(method).encode())
-        for part, key in file_keys(own):
-            path = part[key]
-            if os.path.dirname(path) not in made:
-                stamp.update(hashlib.sha256(read_bytes(Path(path), 2**40)).digest())
-            # A path that moves with the checkout is written relative, so that moving it changes nothing.
-            inside = os.path.dirname(path) in made or Path(path).resolve().is_relative_to(Path.cwd().resolve())
-            part[key] = (
-                os.path.relpath(os.path.realpath(path), os.path.realpath(home)) if inside else os.path.realpath(path)
-            )
-        return own, stamp.hexdigest()[:16]
+    def stamps(self, folders: list[str]) -> str:
+        return "".join(self._stamps[folder] for folder in folders)
+
+    def _add(self, kind: str, run: str, job: Job) -> str:
+        self.jobs[kind][run], self._stamps[self.folder(run)] = job, job.stamp
+        return self.folder(run)
+
+
+def _for_method(method: str, spec: Spec) -> Spec:
+    own = {key: value for key, value in spec.items() if key not in IGNORED[method]}
+    if method == "exact" and "states" in spec["solver"]:
+        own["solver"] = {"states": spec["solver"]["states"]}
+    return own
+
+
+def stated_from(home: str, spec: Spec, made: Collection[str] = ()) -> tuple[Spec, dict[str, str]]:
+    """The experiment as a file in the folder `home` states it, and the digests of its files outside `made`."""
+    stated, digests = copy.deepcopy(spec), {}
+    for part, key in file_keys(stated):
+        path, ours = os.path.realpath(part[key]), os.path.dirname(part[key]) in made
+        if not ours:
+            digests[part[key]] = file_digest(part[key])
+        # A path that moves with the working directory is written relative, so that moving it changes nothing.
+        inside = ours or Path(path).is_relative_to(Path.cwd().resolve())
+        part[key] = os.path.relpath(path, os.path.realpath(home)) if inside else path
+    return stated, digests
 
 
 def _run_name(experiment: str, method: str, values: dict[str, Any]) -> str:

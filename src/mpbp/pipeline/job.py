@@ -1,6 +1,7 @@
 """One job of the workflow, and the names and text that are safe to hand to Snakemake."""
 
 import hashlib
+import json
 import re
 from dataclasses import dataclass, field
 
@@ -22,13 +23,20 @@ def inert(text: str) -> str:
 
 @dataclass
 class Job:
-    """`request` is JSON: an experiment, or what a script is to do. `stamp` digests the code and the users' files."""
+    """`request` is JSON: an experiment, or what a script is to do. `files` are the digests of the user's files.
+
+    `stamp` is given as a digest of the code and of the earlier jobs' stamps, and then takes in the rest. So an edit
+    changes the stamp of every job after it, wherever a run was stopped in between.
+    """
 
     request: str
     stamp: str
     inputs: list[str] = field(default_factory=list)
     size: Size = Size(5)
     shards: int = 1
+    files: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.request = inert(self.request)
+        parts = [self.stamp, self.request, self.shards, *self.files.values()]
+        self.stamp = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]

@@ -7,15 +7,15 @@ from typing import Any
 
 from mpbp.errors import InputError
 from mpbp.experiment.spec import Spec, unknown
-from mpbp.pipeline.experiments import ExperimentJobs
+from mpbp.pipeline.experiments import ExperimentJobs, stated_from
 from mpbp.pipeline.job import Job, slug
 from mpbp.pipeline.sizes import Size
-from mpbp.sources import files_digest, method_digest
+from mpbp.sources import method_digest
 
 
 class Plan(ExperimentJobs):
-    def __init__(self, config: Spec) -> None:
-        super().__init__(config)
+    def __init__(self, config: Spec, results: str | None = None) -> None:
+        super().__init__(config, results)
         readers = [*config["figures"].values(), *config["validation"].values()]
         named = {name for reader in readers for name in reader.get("experiments", ())}
         self.own_figures = {
@@ -33,15 +33,22 @@ class Plan(ExperimentJobs):
     def _add_figure(self, name: str, figure: Spec) -> None:
         runs, inputs = self._runs_of(f"figures.{name}", figure)
         request = {"plot": figure["plot"], "runs": runs, "style": self.config["style"]}
+        stamp = self.files_digest("plots/", "files/", "deviations", "results") + self.stamps(inputs)
         if "study" in figure:
-            stamp = method_digest("solve") + method_digest("exact") + files_digest("pipeline/studies")
-            kind, job = figure["study"]["kind"], Job(json.dumps(figure["study"], sort_keys=True), stamp, size=Size(90))
-            if self.jobs["study"].setdefault(kind, job) != job:
-                raise InputError(f"figures.{name}.study: another figure has other settings for this study")
-            request["study"] = f"{self.results}/studies/{kind}.csv"
-            inputs.append(request["study"])
-        stamp = files_digest("plots/", "deviations", "results")
+            stamp += self._add_study(name, figure["study"]).stamp
+            stem = f"{self.results}/studies/{figure['study']['kind']}"
+            request["study"] = f"{stem}.csv"
+            inputs += [f"{stem}.csv", f"{stem}.seconds"]
         self.jobs["figure"][f"{figure.get('folder', 'figures')}/{name}"] = Job(json.dumps(request), stamp, inputs)
+
+    def _add_study(self, name: str, study: Spec) -> Job:
+        experiment, digests = stated_from(".", study["experiment"])
+        request = json.dumps(study | {"experiment": experiment}, sort_keys=True)
+        stamp = "".join(map(method_digest, ("solve", "sample", "exact"))) + self.files_digest("pipeline/studies")
+        job = Job(request, stamp, size=Size(90), files=digests)
+        if self.jobs["study"].setdefault(study["kind"], job).stamp != job.stamp:
+            raise InputError(f"figures.{name}.study: another figure has other settings for this study")
+        return job
 
     def _add_validation(self) -> None:
         checks, inputs = {}, []
@@ -49,7 +56,8 @@ class Plan(ExperimentJobs):
             runs, folders = self._runs_of(f"validation.{name}", check)
             checks[name] = check | {"runs": runs}
             inputs += folders
-        stamp = files_digest("pipeline/validation", "plots/runs", "deviations")
+        stamp = self.files_digest("pipeline/validation", "plots/runs", "files/", "deviations", "results")
+        stamp += self.stamps(inputs)
         self.jobs["validation"]["all"] = Job(json.dumps(checks), stamp, inputs)
 
     def _runs_of(self, key: str, entry: Spec) -> tuple[list[tuple[str, Spec]], list[str]]:

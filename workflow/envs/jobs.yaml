@@ -1,0 +1,18 @@
+# The jobs' environment under --sdm conda. They import mpbp from the checkout, and compile its extensions there.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - c-compiler
+  - cython>=3.0.11
+  - setuptools>=77
+  - numpy>=2.0
+  - scipy>=1.13
+  - networkx>=3.3
+  - pandas>=2.2
+  - matplotlib>=3.9
+  - pyyaml>=6.0
+  - jsonschema>=4.21
+  - threadpoolctl>=3.5
+  - psutil>=5.9
