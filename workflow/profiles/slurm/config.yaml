@@ -1,6 +1,7 @@
 # snakemake --profile workflow/profiles/slurm
 executor: slurm
 jobs: 100
+# Submit by priority alone: Slurm does the packing.
 scheduler: greedy
 # The most threads that one job may get. Without it, Snakemake would cap them at the cores of the submitting node.
 cores: 1024
