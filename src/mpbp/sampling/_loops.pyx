@@ -1,12 +1,12 @@
 # cython: language_level=3
-"""The Python face of the compiled loops in forward.h, gibbs.h and tally.h."""
+"""The Python face of the compiled loops in forward.h, filter.h, gibbs.h and tally.h."""
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
 
 
 cdef extern from "tally.h" nogil:
     enum: MOST_REPLICAS
-    ctypedef struct arc_run:
+    ctypedef struct arc:
         pass
     ctypedef struct tabulated:
         int nodes, times, steps, q, exact, reads_own, own_stride, cell_stride
@@ -18,8 +18,9 @@ cdef extern from "tally.h" nogil:
         int64_t *table_at
         int64_t *in_start
         int64_t *out_start
-        arc_run *incoming "in"
-        arc_run *out
+        int32_t *slice_at
+        arc *incoming "in"
+        arc *out
     ctypedef struct moment_sums:
         int times, nodes, count, first_anchor, unit, two_levels
         double *values
@@ -29,7 +30,7 @@ cdef extern from "tally.h" nogil:
         double *pairs
         double *totals
     void run_forward(tabulated*, uint64_t*, int8_t*, int, uint8_t*, double*)
-    void decode(uint8_t*, double*, int, size_t, double*)
+    void decode(uint8_t*, double*, size_t, double*)
     void tally_moments(moment_sums*)
     void tally_energy(int, int, int64_t*, int64_t*, double*, double*, double*, double*, int, double*)
     void tally_states(uint8_t*, int, int, int, int, int, int, double*, double*, double*)
@@ -45,6 +46,9 @@ cdef extern from "gibbs.h" nogil:
         int32_t *neighbour
         int64_t *arc_start
     int run_chain(tabulated*, weighting*, uint64_t*, uint8_t*, double*, int, double*, int, int, double*, int, uint8_t*)
+
+cdef extern from "filter.h" nogil:
+    void run_filter(tabulated*, weighting*, uint64_t*, int, int, uint8_t*, int32_t*, uint8_t*, double*)
 
 REPLICAS = MOST_REPLICAS
 
@@ -74,8 +78,18 @@ cdef tabulated model_of(t) except *:
     m.tables, m.terms, m.base, m.initial = reals(t.tables), reals(t.terms), reals(t.base), reals(t.initial)
     m.table_at = <int64_t*>at(t.table_at, 8, t.base.size)
     m.in_start, m.out_start = <int64_t*>at(t.in_start, 8, m.nodes + 1), <int64_t*>at(t.out_start, 8, m.nodes + 1)
-    m.incoming, m.out = <arc_run*>at(t.incoming, 4), <arc_run*>at(t.outgoing, 4)
+    m.slice_at = <int32_t*>at(t.slice_at, 4, m.steps)
+    m.incoming, m.out = <arc*>at(t.incoming, 4), <arc*>at(t.outgoing, 4)
     return m
+
+
+cdef weighting weighting_of(weights) except *:
+    cdef weighting w
+    w.costs, w.edge_costs, w.from_noise = weights.cost.size, weights.edge_cost.size, weights.from_noise
+    w.activity, w.cost, w.edge_cost = weights.activity, reals(weights.cost), reals(weights.edge_cost)
+    w.row_at, w.edge_row_at = <int32_t*>at(weights.row_at, 4), <int32_t*>at(weights.edge_row_at, 4)
+    w.neighbour, w.arc_start = <int32_t*>at(weights.neighbour, 4), <int64_t*>at(weights.arc_start, 8)
+    return w
 
 
 def forward(tables, seed, imposed, states, log_weights):
@@ -92,16 +106,30 @@ def forward(tables, seed, imposed, states, log_weights):
         run_forward(&m, <uint64_t*>words, <int8_t*>certain, count, <uint8_t*>result, logs)
 
 
+def particle_filter(tables, weights, seed, bint normalised, states, parents, trajectory):
+    """See `run_filter`. Return the log weight."""
+    cdef tabulated m = model_of(tables)
+    cdef weighting w = weighting_of(weights)
+    cdef int count = parents.shape[1]
+    cdef double log_z
+    if count > MOST_REPLICAS or count % 4:
+        raise ValueError("the replicas do not fit the lanes")
+    cdef void* words = at(seed, 8, 16)
+    cdef void* room = at(states, 1, <Py_ssize_t>m.nodes * (m.times + 1) * count)
+    cdef void* lineage = at(parents, 4, m.times * count)
+    cdef void* result = at(trajectory, 1, <Py_ssize_t>m.nodes * m.times)
+    with nogil:
+        run_filter(&m, &w, <uint64_t*>words, count, normalised, <uint8_t*>room, <int32_t*>lineage, <uint8_t*>result,
+                   &log_z)
+    return log_z
+
+
 def chain(tables, weights, seed, state, heats, gains, int burn, int half, marginals, draws):
     """See `run_chain`. Return whether the chain fits the evidence."""
     cdef tabulated m = model_of(tables)
-    cdef weighting w
+    cdef weighting w = weighting_of(weights)
     cdef Py_ssize_t sites = <Py_ssize_t>m.nodes * m.times
     cdef int status, stages = len(heats), count = len(draws)
-    w.costs, w.edge_costs, w.from_noise = weights.cost.size, weights.edge_cost.size, weights.from_noise
-    w.activity, w.cost, w.edge_cost = weights.activity, reals(weights.cost), reals(weights.edge_cost)
-    w.row_at, w.edge_row_at = <int32_t*>at(weights.row_at, 4, sites), <int32_t*>at(weights.edge_row_at, 4)
-    w.neighbour, w.arc_start = <int32_t*>at(weights.neighbour, 4), <int64_t*>at(weights.arc_start, 8, m.nodes + 1)
     cdef void* words = at(seed, 8, 4)
     cdef void* start = at(state, 1, sites)
     cdef void* kept = at(draws, 1, count * sites)
@@ -119,12 +147,13 @@ def chain(tables, weights, seed, state, heats, gains, int burn, int half, margin
 def decoded(states, levels, values):
     """values = levels[states]."""
     cdef size_t count = states.size
-    cdef int q = len(levels)
+    if count % 8:
+        raise ValueError("the replicas do not fit the lanes")
     cdef void* source = at(states, 1)
     cdef double* table = reals(levels, 2)
     cdef double* target = reals(values, count)
     with nogil:
-        decode(<uint8_t*>source, table, q, count, target)
+        decode(<uint8_t*>source, table, count, target)
 
 
 def add_moments(values, w, ww, int first_anchor, bint unit, bint two_levels, single, pairs, totals):
@@ -158,7 +187,7 @@ def add_energy(values, int t, start, source, J, w, by_node, by_replica):
 
 def add_states(states, int used, int bins, int lasting, w, ww, sums):
     cdef int times = states.shape[0], nodes = states.shape[1], count = states.shape[2]
-    if not used <= count <= MOST_REPLICAS:
+    if count % 8 or not used <= count <= MOST_REPLICAS:
         raise ValueError("the replicas do not fit the lanes")
     cdef void* source = at(states, 1)
     cdef double* weights = reals(w, count)

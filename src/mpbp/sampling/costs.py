@@ -26,7 +26,7 @@ class Costs:
     log_z: float
 
     @classmethod
-    def of(cls, target: Target, alphabets: Alphabets, values: Floats, from_noise: bool) -> Costs:
+    def of(cls, target: Target, alphabets: Alphabets, values: Floats, start: str) -> Costs:
         """`values[alphabet, x]` is the observable."""
         evidence, network, (nodes, times) = target.evidence, target.dynamics.network, target.shape
         cost = evidence.tilt.on_values(times)[:, None] * values[alphabets.at]
@@ -41,7 +41,8 @@ class Costs:
         if target.space.span and target.space.atoms.any():
             discrete = [target.dynamics.model_at(node).has_discrete_state() for node in range(nodes)]
             taken &= target.space.atoms == np.reshape(discrete, (-1, 1, 1))
-        if from_noise:
+        from_noise = start == "noise"
+        if start != "free":
             taken &= target.allowed
         cost, row_at, log_z = _palette(np.where(taken, cost, np.nan))
         log_z += max(evidence.tilt.activity, 0) * nodes * target.dynamics.step_count

@@ -56,19 +56,24 @@ class Direct(Source):
 
     def block(self, number: int, size: int) -> Moments:
         tally, generator = Tally(self.target, self.codes, self.target.is_free), self.generator(number)
+        paths = None
         for done in range(0, size, self.chunk):
-            tally.add(*self.paths(generator, min(self.chunk, size - done)))
+            paths, log_weights = self.paths(generator, min(self.chunk, size - done), paths)
+            tally.add(paths, log_weights)
         return tally.moments()
 
-    def paths(self, generator: Generator, used: int) -> tuple[Paths, Floats]:
-        """With their log weights. A certain observation is imposed, at the cost of its probability."""
+    def paths(self, generator: Generator, used: int, spent: Paths | None = None) -> tuple[Paths, Floats]:
+        """With their log weights. A certain observation is imposed, at the cost of its probability.
+
+        The memory of `spent` is used again: fresh pages cost as much as the sampling.
+        """
         target, count = self.target, -(-used // 8) * 8
         if tables := self._tables:
-            codes, log_weights = np.empty((*target.shape[::-1], count), np.uint8), np.zeros(count)
+            shape, log_weights = (*target.shape[::-1], count), np.zeros(count)
+            paths = spent if spent and spent.used == used else Paths(np.empty(shape, np.uint8), np.empty(shape), used)
             seed = generator.integers(2**64, size=16, dtype=np.uint64)
-            _loops.forward(tables, seed, self._imposed if self.certain else None, codes, log_weights)
-            paths = Paths(codes, np.empty(codes.shape), used)
-            _loops.decoded(codes, target.levels, paths.values)
+            _loops.forward(tables, seed, self._imposed if self.certain else None, paths.codes, log_weights)
+            _loops.decoded(paths.codes, target.levels, paths.values)
         else:
             points, log_weights = self._simulator.paths(generator, count, self.certain)
             values = np.ascontiguousarray(self._simulator.steps[0].model.observable(points), dtype=float)

@@ -32,6 +32,13 @@ INLINE void add_terms(const tabulated *m, const double *restrict term, const uin
     }
 }
 
+INLINE void gather_fields(const tabulated *m, const uint8_t *layer, size_t i, int t, double *field, int count,
+                          const int q) {
+    const double base = m->base[i * m->steps + t];
+    for (int r = 0; r < count; r++) field[r] = base;
+    EACH_ARC(a, m, in, i, t) add_terms(m, m->terms + a->term, layer + (size_t)a->other * count, layer + i * count, field, count, q);
+}
+
 INLINE void draw_next(const tabulated *m, const double *restrict table, const double *restrict field,
                       const double *restrict u, const uint8_t *restrict own, uint8_t *restrict next, int count,
                       const int q, const int exact) {
@@ -69,12 +76,8 @@ INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imp
             } else {
                 const uint8_t *own = next - layer;
                 const size_t place = (size_t)i * m->steps + t - 1;
-                const double *table = m->tables + m->table_at[place], base = m->base[place];
-                for (int r = 0; r < count; r++) field[r] = base;
-                for (const arc_run *run = m->in + m->in_start[i]; run < m->in + m->in_start[i + 1]; run++)
-                    if (run->first < t && t <= run->last)
-                        add_terms(m, m->terms + run->term, states + (t - 1) * layer + (size_t)run->other * count, own,
-                                  field, count, q);
+                const double *table = m->tables + m->table_at[place];
+                gather_fields(m, states + (t - 1) * layer, i, t - 1, field, count, q);
                 if (certain >= 0)
                     for (int r = 0; r < count; r++)
                         log_weights[r] += log(chance(m, table + own[r] * m->own_stride + certain, field[r], m->exact));

@@ -1,7 +1,7 @@
-"""Gibbs sampling of whole trajectories, in independent annealed chains. The loops are in gibbs.h.
+"""Gibbs sampling of whole trajectories, in independent chains. The loops are in gibbs.h.
 
-Each chain starts from an exact sample of an easy law, and is cooled to the evidence. The chains so start far apart,
-and carry importance weights. Those give log Z, and the right shares to modes that no chain can leave.
+Each chain has a start of its own with an importance weight, so the chains begin far apart. The weights give log Z,
+and the right shares to modes that no chain can leave.
 """
 
 from __future__ import annotations
@@ -25,12 +25,18 @@ from mpbp.sampling.tabulate import tabulate
 from mpbp.sampling.tally import Paths
 from mpbp.sampling.target import Target
 
+PARTICLES_A_SWEEP = 4
+
 
 @dataclass(frozen=True)
 class Plan:
-    """The sweeps of one chain. `knots` are the heats at even steps of its cooling."""
+    """The sweeps of one chain. `knots` are the heats at even steps of its cooling.
 
-    from_noise: bool
+    It starts from a run of the "free" dynamics or from "noise", and is cooled to the evidence; or it starts from a
+    particle "filter" that costs about as much.
+    """
+
+    start: str
     knots: Floats
     cooling: int
     burn: int
@@ -64,8 +70,10 @@ class Gibbs(Runs):
         self.values = target.dynamics.model_at(0).observable(self.alphabets.points) * np.ones(len(target.space))
         self.costs = cache(partial(Costs.of, target, self.alphabets, self.values))
         self.centre = np.zeros((target.shape[0], 1 if target.bulk else target.shape[1]))
-        # Forward runs cannot close a ring, nor pass through the points of a continuous observation.
-        self.starts_free = not (target.dynamics.periodic or self.alphabets.readings)
+        # Forward runs cannot close a ring, and free ones cannot pass through the points of a continuous observation.
+        self.starts = ["noise"] if target.dynamics.periodic else ["filter", "free", "noise"]
+        if self.alphabets.readings and "free" in self.starts:
+            self.starts.remove("free")
 
     def following(self, plan: Plan, centre: Floats | None = None) -> Gibbs:
         other = copy.copy(self)
@@ -73,20 +81,32 @@ class Gibbs(Runs):
         return other
 
     def chain(self, generator: np.random.Generator, draws: int) -> Chain:
-        plan, costs, shape = self.plan, self.costs(self.plan.from_noise), self.target.shape
+        plan, costs, shape = self.plan, self.costs(self.plan.start), self.target.shape
         seeds = generator.integers(2**64, size=20, dtype=np.uint64)
-        if plan.from_noise:
-            state = (generator.random((*shape, self.values.shape[1])) * ~np.isnan(costs.cost)[costs.row_at]).argmax(
-                axis=2
-            )
+        heats, gains = plan.heats, np.zeros(plan.cooling)
+        if plan.start == "filter":
+            (state, gains[-1]), heats = self._filtered(generator), np.empty(0)
+        elif plan.start == "noise":
+            state = (generator.random((*shape, self.values.shape[1])) * ~np.isnan(costs.cost)[costs.row_at]).argmax(axis=2)
         else:
             starts = np.empty((*shape[::-1], 4), np.uint8)
             _loops.forward(self.tables, seeds[4:], None, starts, np.zeros(4))
             state = starts[..., 0].T
-        gains, marginals = np.zeros(plan.cooling), np.zeros((2, *shape, self.values.shape[1]))
+        marginals = np.zeros((2, *shape, self.values.shape[1]))
         kept, state = np.zeros((draws, *shape), np.uint8), np.ascontiguousarray(state, np.uint8)
-        fits = _loops.chain(self.tables, costs, seeds, state, plan.heats, gains, plan.burn, plan.half, marginals, kept)
+        fits = gains[-1] > -np.inf and _loops.chain(self.tables, costs, seeds, state, heats, gains, plan.burn, plan.half, marginals, kept)
         return Chain(fits, gains, marginals / plan.half, kept)
+
+    def _filtered(self, generator: np.random.Generator) -> tuple[Array, float]:
+        """Several filters if one would be too large, of which one is picked by its weight."""
+        (nodes, times), particles = self.target.shape, PARTICLES_A_SWEEP * self.plan.cooling
+        filters = -(-particles // int(np.clip(2**26 // self.target.sites, 4, _loops.REPLICAS)))
+        count = max(particles // filters // 4, 1) * 4
+        room = np.empty((times + 1, nodes, count), np.uint8), np.empty((times, count), np.int32)
+        found, logs = np.zeros((filters, nodes, times), np.uint8), np.empty(filters)
+        for n, seed in enumerate(generator.integers(2**64, size=(filters, 16), dtype=np.uint64)):
+            logs[n] = _loops.particle_filter(self.tables, self.costs("filter"), seed, not self.alphabets.readings, *room, found[n])
+        return found[np.argmax(logs + generator.gumbel(size=filters))], np.logaddexp.reduce(logs) - np.log(filters)
 
     def run(self, generator: np.random.Generator) -> Run | None:
         most = np.clip(2**21 // self.target.sites, 1, 32)
@@ -129,7 +149,7 @@ class Gibbs(Runs):
         # An excursion that no chain made may still take this share of the time.
         floor = 2 * worst_variance(used, scale) + 2 / (used.effective_size * 2 * self.plan.half)
         log_z, log_z_error = log_evidence(moments)
-        estimates = self.averages(used, floor, log_z + self.costs(self.plan.from_noise).log_z, log_z_error)
+        estimates = self.averages(used, floor, log_z + self.costs(self.plan.start).log_z, log_z_error)
         estimates.details |= {
             "sampler_method": "gibbs",
             "samples": moments.count * self.length,

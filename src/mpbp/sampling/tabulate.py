@@ -31,7 +31,7 @@ class Tables:
     """The chance of x' is tables[table_at[node, t] + cell * cell_stride + x * own_stride + x'].
 
     The field, base[node, t] plus the terms, is that cell, or if `exact` the cell times its stride. `incoming` and
-    `outgoing` are the `arc_run`s of tabulated.h, by node. `error` is the typical error of a step's law.
+    `outgoing` are the arcs of tabulated.h, by slice and node. `error` is the typical error of a step's law.
     """
 
     times: int
@@ -46,6 +46,7 @@ class Tables:
     base: Floats
     terms: Floats
     initial: Floats
+    slice_at: Array
     incoming: Array
     in_start: Array
     outgoing: Array
@@ -84,24 +85,20 @@ def tabulate(dynamics: Dynamics, alphabets: Alphabets) -> Tables:
     own_size, top = tables.shape[-2], 0 if exact else tables.shape[1] - 2
     stride = own_size * q if exact else 1
 
-    # One run for each arc and each stretch of equal steps.
-    changes = np.flatnonzero(np.diff(slices.order, prepend=-1, append=-1)).tolist()
     firsts = np.cumsum([0, *(part.terms.size for part in slices.distinct)])
-    arcs, runs = [], []
-    for first, last in zip(changes, changes[1:]):
-        part = slices[first]
-        terms = firsts[slices.order[first]] + np.arange(len(part.arcs)) * part.terms.shape[1] * q
-        arcs.append(part.arcs)
-        runs.append(np.column_stack(np.broadcast_arrays(0, first, last, terms)).astype(np.int32))
-    sources, targets = (ends[np.concatenate(arcs)] for ends in (network.sources, network.targets))
+    terms = np.concatenate([first + np.arange(len(part.arcs)) * part.terms.shape[1] * q for first, part in zip(firsts, slices.distinct)])
+    offsets = np.repeat(np.arange(len(slices.distinct)) * len(network), [len(part.arcs) for part in slices.distinct])
+    arcs, owners = np.concatenate([part.arcs for part in slices.distinct]), len(network) * len(slices.distinct)
+    sources, targets = network.sources[arcs], network.targets[arcs]
     return Tables(
         times, exact, slices[0].terms.shape[1] > 1, q * (own_size > 1), own_size * q, top, error, tables.ravel(),
         np.stack([part.table_at for part in slices.distinct], axis=1).take(slices.order, 1).astype(np.int64),
         np.stack([part.base * stride for part in slices.distinct], axis=1).take(slices.order, 1),
         np.concatenate([part.terms.ravel() * stride for part in slices.distinct]),
         _initial(dynamics, alphabets),
-        *_by_node(np.concatenate(runs), targets, sources, len(network)),
-        *_by_node(np.concatenate(runs), sources, targets, len(network)),
+        slices.order.astype(np.int32),
+        *_by_node(offsets + targets, owners, sources, terms),
+        *_by_node(offsets + sources, owners, targets, terms),
     )  # fmt: skip
 
 
@@ -114,10 +111,9 @@ def _slice(step: Step, alphabets: Alphabets, old: Ints, new: Ints) -> _Slice:
     return _Slice(step, old, new, arcs, terms, np.zeros(len(network)), np.zeros(len(network), np.intp))
 
 
-def _by_node(runs: Array, owners: Ints, others: Ints, nodes: int) -> tuple[Array, Array]:
-    runs[:, 0] = others
-    starts = np.append(0, np.cumsum(np.bincount(owners, minlength=nodes)))
-    return runs[np.argsort(owners, kind="stable")], starts.astype(np.int64)
+def _by_node(owners: Ints, count: int, others: Ints, terms: Ints) -> tuple[Array, Array]:
+    starts, order = np.append(0, np.cumsum(np.bincount(owners, minlength=count))), np.argsort(owners, kind="stable")
+    return np.column_stack([others[order], terms[order]]).astype(np.int32), starts.astype(np.int64)
 
 
 def _initial(dynamics: Dynamics, alphabets: Alphabets) -> Floats:

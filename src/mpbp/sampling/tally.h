@@ -11,17 +11,16 @@ INLINE double dot(const double *a, const double *b, int count) {
     return ADDED(even);
 }
 
-INLINE void decode_body(const uint8_t *restrict states, const double *restrict levels, int q, size_t count,
+INLINE void decode_body(const uint8_t *restrict states, const double *restrict levels, size_t count,
                         double *restrict values) {
-    const double a = levels[0], b = levels[1], c = levels[q > 2 ? 2 : 1];
-    if (q > 3) for (size_t n = 0; n < count; n++) values[n] = levels[states[n]];
-    else for (size_t n = 0; n < count; n++) {
-        const int32_t s = states[n];
-        values[n] = a * (s == 0) + b * (s & 1) + c * (s >> 1);
+    for (size_t n = 0; n < count; n += 8) {
+        uint64_t eight;
+        memcpy(&eight, states + n, 8);
+        for (int k = 0; k < 8; k++) values[n + k] = levels[((const uint8_t *)&eight)[k]];
     }
 }
-WIDEST(decode, (const uint8_t *states, const double *levels, int q, size_t count, double *values),
-       (states, levels, q, count, values))
+WIDEST(decode, (const uint8_t *states, const double *levels, size_t count, double *values),
+       (states, levels, count, values))
 
 typedef struct {
     int times, nodes, count, first_anchor;
@@ -97,23 +96,27 @@ WIDEST(tally_energy,
 INLINE void tally_states_body(const uint8_t *states, int times, int nodes, int count, int used, int bins, int lasting,
                               const double *w, const double *ww, double *sums) {
     const int width = bins + (lasting >= 0);
+    enum { FEW_BINS = 6 };
     uint8_t still[MOST_REPLICAS];
+    double found[MOST_REPLICAS];
     for (size_t i = 0; i < (size_t)nodes; i++) {
-        memset(still, 1, (unsigned)used);
+        memset(still, 1, (unsigned)count);
         for (int t = 0; t < times; t++) {
             const uint8_t *x = states + ((size_t)t * nodes + i) * count;
             double *sum = sums + (i * times + t) * width, *squares = sum + (size_t)nodes * times * width;
             for (int r = 0; lasting >= 0 && r < used; r++) still[r] &= x[r] == (uint8_t)lasting;
-            for (int bin = !ww && bins <= 8 ? 0 : bins; bin < width; bin++) {
+            for (int bin = bins <= FEW_BINS ? 0 : bins; bin < width; bin++) {
                 const uint8_t *row = bin < bins ? x : still, wanted = bin < bins ? bin : 1;
-                uint16_t found = 0;
-                for (int r = 0; !ww && r < used; r++) found += row[r] == wanted;
-                double plain = found, squared = 0;
-                for (int r = 0; ww && r < used; r++) plain += w[r] * row[r], squared += ww[r] * row[r];
-                sum[bin] += plain;
-                if (ww) squares[bin] += squared;
+                if (ww) {
+                    for (int r = 0; r < count; r++) found[r] = (int32_t)(row[r] == wanted);
+                    sum[bin] += dot(found, w, count), squares[bin] += dot(found, ww, count);
+                } else {
+                    uint16_t total = 0;
+                    for (int r = 0; r < used; r++) total += row[r] == wanted;
+                    sum[bin] += total;
+                }
             }
-            for (int r = 0; (ww || bins > 8) && r < used; r++)
+            for (int r = 0; bins > FEW_BINS && r < used; r++)
                 if (x[r] < bins) {
                     sum[x[r]] += w[r];
                     if (ww) squares[x[r]] += ww[r];

@@ -36,13 +36,20 @@ class _Trial:
         return self.moments.effective_size / self.moments.count
 
     @property
+    def merit(self) -> float:
+        """Where the weights are all uneven, the spread of their logs tells more than their effective size."""
+        count, total, squares = self.moments.sums["u logs"]
+        spread = np.sqrt(max(squares / count - (total / count) ** 2, 0)) if count > 2 else np.inf
+        return min(self.fitting, 0.8) + count / self.moments.count / (1 + spread)
+
+    @property
     def fitting(self) -> float:
         return float(self.moments.sums["u"]) / self.moments.count
 
 
-def _plan(from_noise: bool, knots: Floats, length: int, cooling: float = 0.25) -> Plan:
+def _plan(start: str, knots: Floats, length: int, cooling: float = 0.25) -> Plan:
     burn = length // 12
-    return Plan(from_noise, knots, max(int(cooling * length), 1), burn, max(int((1 - cooling) * length - burn) // 2, 1))
+    return Plan(start, knots, max(int(cooling * length), 1), burn, max(int((1 - cooling) * length - burn) // 2, 1))
 
 
 def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gibbs, int]:
@@ -62,18 +69,25 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         lag = r_hat(moments.unweighted(), scale) ** 2 - 1 if moments.sums["u"] > 2 else np.inf
         return _Trial(replace(plan, knots=_evened(plan.knots, np.array(gains))), moments, lag)
 
-    length = min(48, longest)
-    trials = [attempt(_plan(not gibbs.starts_free, even if gibbs.starts_free else even**4, length))]
-    while not (trials[-1].lag < 0.4 and trials[-1].fitting > 0.8) and 8 * length <= longest and not _stuck(trials):
+    # Each start gets its turn while the best so far is poor. Noise is slow, so a large problem takes it only in need.
+    knots = {start: even**4 if start == "noise" else even for start in gibbs.starts}
+    length, trials, starts = min(48, longest), [], gibbs.starts  # type: ignore[var-annotated]
+    while True:
+        found: list[_Trial] = []
+        for start in starts:
+            best = max(found, key=lambda trial: trial.merit, default=None)
+            needless = start == "noise" and best and (length < 500 or (sites > SMALL and best.fitting > 0.8))
+            if not (best and best.health > 0.4) and not needless:
+                found.append(attempt(_plan(start, knots[start], length)))
+                knots[start] = found[-1].plan.knots
+        trials.append(last := max(found, key=lambda trial: trial.merit))
+        if sites > SMALL and last.fitting > 0.8 and length > 100:
+            starts = [last.plan.start]
+        if (last.lag < 0.4 and last.fitting > 0.8) or 8 * length > longest or _stuck(trials):
+            break
         length *= 4
-        trial = attempt(_plan(trials[-1].plan.from_noise, trials[-1].plan.knots, length))
-        poor = trial.fitting < 0.8 or (trial.health < 0.3 and trial.lag > 0.4 and sites <= SMALL and length > 500)
-        if poor and not trial.plan.from_noise:
-            other = attempt(attempt(_plan(True, even**4, length)).plan)
-            trial = max(trial, other, key=lambda one: min(one.fitting, 0.8) + one.health)
-        trials.append(trial)
 
-    last, wanted = trials[-1], settings.samples
+    wanted = settings.samples
     if settings.tolerance and last.moments.sums["u"] > 2:
         # The largest of many noisy errors overrates the truth; a later round makes up for any shortfall.
         error = gibbs.following(last.plan).estimate(last.moments).error_estimate
@@ -81,11 +95,11 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
     # R-hat should come to about 1.015. Beyond that, both the length and the number of chains grow with the samples.
     needed = length * last.lag / 0.03
     if _stuck(trials) or (needed > 3 * longest and (settings.samples or np.inf) * last.health > 300 * length):
-        plan, fewest = _plan(last.plan.from_noise, last.plan.knots, max(length // 2, 16), 0.5), int(300 / last.health)
+        plan, fewest = _plan(last.plan.start, last.plan.knots, max(length // 2, 16), 0.5), int(300 / last.health)
     else:
         length = int(np.clip(max(needed, length / 4, 4 * np.sqrt(wanted)), 16, longest))
         plan, fewest = (
-            _plan(last.plan.from_noise, last.plan.knots, length, 0.1 if last.health > 0.5 else 0.2),
+            _plan(last.plan.start, last.plan.knots, length, 0.1 if last.health > 0.5 else 0.2),
             FEWEST_RUNS,
         )
     centre = last.moments.unweighted().average("mean")[0] if last.fitting else None
