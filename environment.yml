@@ -18,7 +18,7 @@ dependencies:
   - threadpoolctl>=3.5
   - psutil>=5.9
   - tqdm>=4.66
-  - snakemake>=9.8
+  - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=1.4
   - cython>=3.0.11
   - setuptools>=77

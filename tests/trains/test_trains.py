@@ -149,3 +149,13 @@ def test_shapes_that_do_not_fit_are_refused():
         Train.from_cores([np.ones((1, 2, 2, 3)), np.ones((2, 2, 2, 1))])
     with pytest.raises(ValueError, match="does not fit"):
         kernel.combine(first, second, np.ones((1, 1, 7, 7, tensor.shape[4])), norm, Rounding(4), 0)
+
+
+@pytest.mark.parametrize(("flip_a", "flip_b"), itertools.product([False, True], repeat=2))
+def test_the_small_matrix_product_at_every_edge_of_its_tiles(flip_a, flip_b):
+    generator = np.random.default_rng(0)
+    for m, n, k, keep in itertools.product([*range(1, 14), 29], [*range(1, 19), 25], [1, 3, 4, 9, 130], [0, 1]):
+        a, b, c = (generator.normal(size=shape) for shape in ((m, k), (k, n), (m, n)))
+        expected = a @ b + keep * c
+        _linalg.product(a.T.copy() if flip_a else a, b.T.copy() if flip_b else b, c, flip_a, flip_b, keep)
+        assert np.abs(c - expected).max() < 1e-12

@@ -1,17 +1,5 @@
 # Row-major linear algebra for small matrices, without the GIL.
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
-from scipy.linalg.cython_blas cimport dgemm
-
-
-cdef inline void gemm(
-    bint flip_a, bint flip_b, int m, int n, int k,
-    const double* a, int lda, const double* b, int ldb, double keep, double* c, int ldc,
-) noexcept nogil:
-    # c[m, n] = keep * c + op(a)[m, k] op(b)[k, n]. BLAS is column-major, so it computes the transpose.
-    cdef char op_a = b"T" if flip_a else b"N"
-    cdef char op_b = b"T" if flip_b else b"N"
-    cdef double one = 1.0
-    dgemm(&op_b, &op_a, &n, &m, &k, &one, <double*>b, &ldb, <double*>a, &lda, &keep, c, &ldc)
 
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
@@ -35,6 +23,10 @@ cdef inline void* address(array, bint real, Py_ssize_t* count) except NULL:
     return start
 
 
+cdef void gemm(
+    bint flip_a, bint flip_b, int m, int n, int k,
+    const double* a, int lda, const double* b, int ldb, double keep, double* c, int ldc,
+) noexcept nogil
 cdef double normalise(double* x, Py_ssize_t size) noexcept nogil
 cdef int orthonormalise(double* rows, int count, int length, double* factor, double* work) noexcept nogil
 cdef bint cholesky_basis(const double* rows, int count, int length, double* basis, double* work) noexcept nogil

@@ -2,14 +2,32 @@
 """Orthogonalisation and spectra of the small matrices that rounding meets."""
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport ddot, dgemv, dscal
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dscal
 from scipy.linalg.cython_lapack cimport dgesdd, dgesvd
 
 import numpy as np
 
+
+cdef extern from "small_gemm.h" nogil:
+    bint small_gemm(bint, bint, int, int, int, const double*, int, const double*, int, bint, double*, int)
+
 # A row that loses all but this share of its norm to the rows before it is rounding noise.
 cdef double DEPENDENT = 2e-15
 cdef double CHOLESKY_IS_SAFE = 1e-12
+
+
+cdef void gemm(
+    bint flip_a, bint flip_b, int m, int n, int k,
+    const double* a, int lda, const double* b, int ldb, double keep, double* c, int ldc,
+) noexcept nogil:
+    """c[m, n] = keep * c + op(a)[m, k] op(b)[k, n], where keep is 0 or 1."""
+    if small_gemm(flip_a, flip_b, m, n, k, a, lda, b, ldb, keep != 0.0, c, ldc):
+        return
+    # BLAS is column-major, so it computes the transpose.
+    cdef char op_a = b"T" if flip_a else b"N"
+    cdef char op_b = b"T" if flip_b else b"N"
+    cdef double one = 1.0
+    dgemm(&op_b, &op_a, &n, &m, &k, &one, <double*>b, &ldb, <double*>a, &lda, &keep, c, &ldc)
 
 
 cdef double normalise(double* x, Py_ssize_t size) noexcept nogil:
@@ -224,26 +242,36 @@ cdef int eigen_directions(double* gram, int size, double* directions, double* va
     return 0
 
 
+def product(a, b, c, bint flip_a, bint flip_b, double keep):
+    """`gemm` for tests, into c."""
+    cdef Py_ssize_t count
+    gemm(flip_a, flip_b, c.shape[0], c.shape[1], a.shape[1 - flip_a], <double*>address(a, True, &count), a.shape[1],
+         <double*>address(b, True, &count), b.shape[1], keep, <double*>address(c, True, &count), c.shape[1])
+
+
 def lq(matrix):
     """`orthonormalise` for tests: return (factor, orthonormal rows)."""
-    cdef double[:, ::1] rows = np.array(matrix, dtype=float, order="C")
-    cdef int count = rows.shape[0]
-    cdef double[:, ::1] factor = np.empty((count, count))
-    cdef double[::1] work = np.empty(count)
-    cdef int rank = orthonormalise(&rows[0, 0], count, rows.shape[1], &factor[0, 0], &work[0])
-    return np.asarray(factor)[:, :rank], np.asarray(rows)[:rank]
+    cdef Py_ssize_t n
+    rows, factor, work = np.array(matrix, dtype=float, order="C"), np.empty((len(matrix),) * 2), np.empty(len(matrix))
+    cdef int rank = orthonormalise(<double*>address(rows, True, &n), len(rows), rows.shape[1],
+                                   <double*>address(factor, True, &n), <double*>address(work, True, &n))
+    return factor[:, :rank], rows[:rank]
 
 
 def spectrum(matrix, method):
     """The spectra for tests: (values, right singular vectors) of a square matrix by gesdd, gesvd or gram."""
-    cdef double[:, ::1] copy = np.array(matrix.T @ matrix if method == "gram" else matrix, dtype=float, order="C")
-    cdef int size = copy.shape[0], info
-    cdef double[:, ::1] directions = np.empty((size, size))
-    cdef double[::1] values = np.empty(size), work = np.empty(spectrum_work(size))
+    cdef Py_ssize_t n
+    cdef int size = len(matrix), info
+    copy = np.array(matrix.T @ matrix if method == "gram" else matrix, dtype=float, order="C")
+    directions, values, work = np.empty((size, size)), np.empty(size), np.empty(spectrum_work(size))
+    cdef double* source = <double*>address(copy, True, &n)
+    cdef double* vectors = <double*>address(directions, True, &n)
+    cdef double* sizes = <double*>address(values, True, &n)
+    cdef double* room = <double*>address(work, True, &n)
     if method == "gram":
-        info = eigen_directions(&copy[0, 0], size, &directions[0, 0], &values[0], &work[0])
+        info = eigen_directions(source, size, vectors, sizes, room)
     else:
-        info = singular_directions(&copy[0, 0], size, size, &directions[0, 0], &values[0], &work[0], method == "gesdd")
+        info = singular_directions(source, size, size, vectors, sizes, room, method == "gesdd")
     if info:
         raise np.linalg.LinAlgError(f"LAPACK status {info}")
-    return np.asarray(values), np.asarray(directions)
+    return values, directions
