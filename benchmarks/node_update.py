@@ -18,7 +18,7 @@ from mpbp.checkpoints import Checkpoints
 from mpbp.experiment.problem import Problem
 from mpbp.models.local import FieldBasis
 from mpbp.parallel import Workers
-from mpbp.propagation import Driver, FiniteSolver
+from mpbp.propagation import Driver, FiniteSolver, Stop
 from mpbp.propagation.beliefs import Belief
 from mpbp.propagation.node import Norms, update_node
 from mpbp.run import Run
@@ -40,7 +40,7 @@ class Node:
             problem.dynamics, problem.evidence, space, range(0), Driver(self.settings, Workers(2), Checkpoints())
         )
         solver.use(FieldBasis(1e-6))
-        messages = solver.run(Rounding(bond), None, 0).state.messages
+        messages = solver.run(Rounding(bond), None, Stop(200)).state.messages
         self.incoming = [messages[arc] for arc in solver.schedule.arcs[0]]
         self.laws, self.site = solver.laws[0], solver.sites[0]
 

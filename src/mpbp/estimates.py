@@ -39,9 +39,14 @@ def mirrored(covariance: Floats, partner: Floats | None = None) -> Floats:
     return np.triu(covariance) + np.triu(covariance if partner is None else partner, 1).swapaxes(-1, -2)
 
 
+def by_lag(covariance: Floats) -> Floats:
+    """[node, lag], from the [..., t, one late anchor] of a steady state."""
+    return covariance[..., ::-1, 0].reshape(-1, covariance.shape[-2])
+
+
 def correlation_time(covariance: Floats, noise: float) -> float | None:
-    """In steps, of the slowest decay that stands out of the noise in covariance[node, lag]; None if there is none."""
-    sizes = np.abs(covariance).mean(axis=0)
+    """In steps, of the slowest decay that stands out of the noise in a steady covariance; None if there is none."""
+    sizes = np.abs(by_lag(covariance)).mean(axis=0)
     sizes = np.maximum(sizes[:-1], sizes[1:])  # odd lags can vanish
     last = int(np.argmin(np.append(sizes, 0) > max(noise, 1e-11))) - 1
     if last < 2:

@@ -3,10 +3,11 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -36,6 +37,8 @@ class Workers:
 
     def __init__(self, threads: int = 1, progress: bool = False) -> None:
         self.threads, self.progress = threads, progress
+        # For what must be said before the work starts, and not with its result.
+        self.notify: Callable[[str], None] = partial(warnings.warn, category=RuntimeWarning)
         self._silent_until = time.monotonic() + QUIET_SECONDS
 
     def stream(

@@ -98,7 +98,7 @@ def test_a_threshold_picks_the_bond():
 def test_ten_thousand_times_do_not_overflow():
     times, generator = 10_000, np.random.default_rng(0)
     factors = generator.uniform(50, 100, (2, times, 2, 1))
-    first, second = (Train.product(part) + Train.product(part) for part in factors)
+    first, second = (kernel.summed([Train.product(part)] * 2, np.ones(2)) for part in factors)
     result, _ = kernel.combine(first, second, np.ones((1,) * 5), Norm(np.ones((times, 2, 1))), Rounding(2), 0)
     log_sum = kernel.overlap(result, Train.product(np.ones((times, 2, 1))))[1]
     assert log_sum == pytest.approx(np.log(4) + np.log((factors[0] * factors[1]).sum(axis=1)).sum(), rel=1e-12)

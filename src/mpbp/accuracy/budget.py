@@ -27,7 +27,7 @@ def basis_error(chain_error: float) -> float:
     return 1.5 * chain_error / MODE_DECAY
 
 
-def iteration_error(residuals: list[float] | None) -> float:
+def iteration_error(residuals: list[float] | None, amplification: float = 1.0) -> float:
     """The sum of the changes still to come, if they go on falling as they did."""
     if residuals is None:
         return 0.0
@@ -35,4 +35,4 @@ def iteration_error(residuals: list[float] | None) -> float:
         return 10 * residuals[0] if residuals else 2.0
     recent = residuals[-4:]
     rate = min((recent[-1] / (recent[0] or 1)) ** (1 / (len(recent) - 1)), 0.98)
-    return 2 * recent[-1] / (1 - rate)
+    return 2 * recent[-1] * max(1 / (1 - rate), amplification)

@@ -1,28 +1,31 @@
 """A solution together with the evidence for how accurate it is."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpbp.accuracy.budget import SAFETY, ErrorBudget, basis_error, iteration_error
 from mpbp.accuracy.resolution import Resolution
-from mpbp.experiment.possible_states import no_weight
-from mpbp.propagation import EvidenceNorms, FiniteSolver, Solution, Solver, gain
+from mpbp.propagation import EvidenceNorms, FiniteSolver, Solution, Solver, Stop, ZeroWeight, gain
+from mpbp.trains.train import Rounding
 
 MOST_GUIDED_ROUNDS = 5
+FIRST_BOND = 4
 
 
-def certify(solver: Solver, resolution: Resolution) -> tuple[Solution, ErrorBudget]:
+def certify(solver: Solver, resolution: Resolution, earlier: Solution | None) -> tuple[Solution, ErrorBudget]:
+    """`earlier` is the solution at a coarser resolution, if there is one to go on from."""
     solver.use(resolution.basis)
     runs, sensitivity = _Runs(solver, resolution), 0.0
     if isinstance(solver, FiniteSolver) and solver.evidence.conditions:
-        best, sensitivity = _conditioned(solver, runs)
-        if best.log_z_doubt > 1 or not rounding_error(best) < 2:
-            raise no_weight(solver.evidence, f"at bond {resolution.rounding.bond}")
+        best, sensitivity = _conditioned(solver, runs, earlier)
+    elif solver.needs_second_bond:
+        best = runs.fine(runs.rough(earlier or runs.first()))
     else:
-        best = runs.fine(runs.rough() if solver.needs_second_bond else None)
-    field_error = max(basis_error(best.chain_error), sensitivity)
-    return best, ErrorBudget(rounding_error(best), field_error, iteration=iteration_error(best.residuals))
+        best = runs.fine(None)
+    iteration = iteration_error(best.residuals, best.state.amplification)
+    return best, ErrorBudget(rounding_error(best), max(basis_error(best.chain_error), sensitivity), iteration=iteration)
 
 
 def rounding_error(solution: Solution) -> float:
@@ -33,17 +36,36 @@ def rounding_error(solution: Solution) -> float:
 
 @dataclass(frozen=True)
 class _Runs:
-    """On a loopy graph the smaller bond also does most of the iterating, cheaply."""
+    """Each run starts from the last one's messages, so the small bonds do most of the iterating, cheaply."""
 
     solver: Solver
     resolution: Resolution
 
-    def rough(self, start: Solution | None = None) -> Solution:
-        return self.solver.run(self.resolution.rounding.coarser(), start.state if start else self.solver.start, 0)
+    @property
+    def coarse(self) -> Rounding:
+        return self.resolution.rounding.coarser()
+
+    def first(self, start: Solution | None = None) -> Solution | None:
+        """At a bond smaller still, where that pays and works."""
+        solver = self.solver
+        loopy = isinstance(solver, FiniteSolver) and not solver.schedule.is_forest
+        if loopy and self.coarse.bond > FIRST_BOND + 1 and not solver.start and not solver.dynamics.steady:
+            with suppress(ZeroWeight):
+                solution = self.rough(start, Rounding(FIRST_BOND))
+                return solution if solution.positive and solution.disagreement < 0.3 else None
+        return None
+
+    def rough(self, start: Solution | None, rounding: Rounding | None = None, sweeps: int = 0) -> Solution:
+        settings = self.solver.settings
+        stop = Stop(sweeps, -1) if sweeps else Stop(min(settings.max_sweeps, 60 if rounding else 10**9), share=1)
+        return self.solver.run(rounding or self.coarse, start.state if start else self.solver.start, stop)
 
     def fine(self, rough: Solution | None) -> Solution:
-        start = rough.state if rough else self.solver.start
-        fine = self.solver.run(self.resolution.rounding, start, self.solver.settings.tolerance / 30)
+        settings, start = self.solver.settings, rough.state if rough else self.solver.start
+        amplification = rough.state.amplification if rough else 1.0
+        stop = Stop(settings.max_sweeps, settings.residual or settings.tolerance / 30)
+        fine = self.solver.run(self.resolution.rounding, start, stop)
+        fine.state.amplification = max(fine.state.amplification, amplification)
         if not rough or not rough.converged:
             return fine
         share, nodes = gain(fine.discarded, rough.discarded), len(np.atleast_2d(fine.values["mean"]))
@@ -51,30 +73,45 @@ class _Runs:
         return replace(fine, second_opinion=share * fine.distance(rough), log_z_doubt=share * log_z_change)
 
 
-def _conditioned(solver: FiniteSolver, runs: _Runs) -> tuple[Solution, float]:
+def _conditioned(solver: FiniteSolver, runs: _Runs, earlier: Solution | None) -> tuple[Solution, float]:
     """The best solution, and how much the error of the chains moves it."""
+
+    def learn(solution: Solution, rounding: Rounding) -> None:
+        solver.evidence_norms = solver.evidence_norms or EvidenceNorms(solver.schedule.arcs, solver.sites)
+        solver.evidence_norms.learn(solution.state.messages, rounding, solver.driver.workers)
+
     solver.evidence_norms = None
-    best = runs.fine(rough := runs.rough())
+    first = earlier or runs.first()
+    rounding = Rounding(FIRST_BOND) if first and not earlier else runs.coarse
+    rough = first if first and not earlier else runs.rough(first)
+    if not solver.schedule.is_forest and rough.positive and 2 * rough.discarded < rough.disagreement > 1e-9:
+        # Iteration is dear, so the norms that follow the evidence are tried where a sweep is cheap.
+        learn(rough, rounding)
+        if (guided := runs.rough(rough, rounding, 3)).positive and guided.disagreement < rough.disagreement:
+            rough = runs.rough(guided) if rounding != runs.coarse else replace(guided, converged=rough.converged)
+            learn(rough, rounding := runs.coarse)
+        else:
+            solver.evidence_norms = None
+    best = runs.fine(rough := rough if rounding == runs.coarse else runs.rough(rough))
+
     # An error far above the discarded weight means that the evidence needs the messages where they are small.
     if rounding_error(best) > max(30 * SAFETY * best.discarded, 1e-9, solver.settings.tolerance / 2):
-        solver.evidence_norms, guided = EvidenceNorms(solver.schedule.arcs, solver.sites), rough
+        used, solver.evidence_norms, guided = solver.evidence_norms, None, rough
         for _ in range(MOST_GUIDED_ROUNDS):
-            solver.evidence_norms.learn(
-                guided.state.messages, runs.resolution.rounding.coarser(), solver.driver.workers
-            )
+            learn(guided, runs.coarse)
             previous, guided = guided, runs.rough(guided)
             if guided.distance(previous) < max(min(10 * guided.discarded, 1e-3), 1e-9):
                 break
         if rounding_error(fine := runs.fine(guided)) < rounding_error(best):
             rough, best = guided, fine
         else:
-            solver.evidence_norms = None
+            solver.evidence_norms = used
     if not best.chain_error or not rough.converged:
         return best, 0.0
     # Evidence can rest on a step as unlikely as the chain's error. Add that error to every step and look.
-    sites = solver.sites
+    sites, plain = solver.sites, rough if solver.schedule.is_forest else runs.rough(rough, sweeps=2)
     solver.sites = [replace(site, chain=site.chain.blurred()) for site in sites]
     try:
-        return best, rough.distance(runs.rough(rough))
+        return best, plain.distance(runs.rough(rough, sweeps=2))
     finally:
         solver.sites = sites

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.propagation import Solution
 from mpbp.accuracy.budget import ErrorBudget
 from mpbp.accuracy.resolution import Resolution
 from mpbp.estimates import Estimates
@@ -17,22 +19,31 @@ REMEDIES = {
 }
 
 
-def _unconverged(details: dict[str, Any], budget: ErrorBudget) -> str:
+def _unconverged(solution: Solution, details: dict[str, Any], budget: ErrorBudget, steady: bool) -> str:
     residual = "unknown" if details["residual"] is None else f"{details['residual']:.1e}"
+    if budget.rounding >= 2:
+        return f"the evidence is too unlikely to resolve at bond {details['bond']}; raise solver.bond, or use mpbp sample"
+    if solution.state.alternates:
+        remedy = "the dynamics has no steady state from this start; give a finite horizon" if steady else "set solver.damping"
+        return f"not converged: the messages are in a cycle of period two; {remedy}"
     if "equilibrated" in details:
         return f"the population has not equilibrated (drift {residual}); raise solver.burn_in or solver.max_sweeps"
     if details["residual"] is not None and details["residual"] < budget.rounding:
         return f"not converged: the residual {residual} is at the rounding error; raise solver.bond, not the sweeps"
-    return f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps or damping"
+    return f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps" + " or damping" * (not steady)
 
 
-def voice_doubts(estimates: Estimates, budget: ErrorBudget, resolution: Resolution, discrete: bool) -> None:
+def voice_doubts(estimates: Estimates, solution: Solution, budget: ErrorBudget, resolution: Resolution, dynamics: Dynamics) -> None:
     details, say, tolerance = estimates.details, estimates.warnings.append, resolution.settings.tolerance
     if not estimates.converged:
-        say(_unconverged(details, budget))
+        say(_unconverged(solution, details, budget, dynamics.steady))
+    if resolution.settings.bond and resolution.rounding.bond > resolution.settings.bond:
+        details["bond_raised_from"] = resolution.settings.bond
     parts = asdict(budget)
     largest = max(parts, key=parts.__getitem__)
     verdict = f"the estimated error of the means is {budget.total:.1e}: {REMEDIES[largest]}"
+    if largest == "rounding" and dynamics.steady:
+        verdict = verdict.replace("too small", "too small for the correlation time")
     if largest == "field_basis" and resolution.basis.fourier:
         verdict += "; raise solver.modes"
     if tolerance:
@@ -45,7 +56,7 @@ def voice_doubts(estimates: Estimates, budget: ErrorBudget, resolution: Resoluti
     elif not budget.total <= LARGE_ERROR:
         say(verdict)
 
-    if discrete:
+    if dynamics.model.interval is None:
         tables = [estimates.values[name] for name in ("marginal", "pair") if name in estimates.values]
         lowest = details["lowest_probability"] = min(float(table.min(initial=1)) for table in tables)
         if not lowest >= -budget.total:

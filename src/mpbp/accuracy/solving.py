@@ -4,56 +4,96 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from mpbp import enumeration
 from mpbp.accuracy.budget import ErrorBudget
 from mpbp.accuracy.certify import certify
 from mpbp.accuracy.doubts import voice_doubts
+from mpbp.accuracy.loops import check_loops
 from mpbp.accuracy.resolution import Resolution
-from mpbp.estimates import Estimates
+from mpbp.estimates import Estimates, correlation_time
 from mpbp.experiment import limits
 from mpbp.experiment.discretise import Discretisation
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.possible_states import no_weight
-from mpbp.propagation import Driver, ZeroWeight, memory_needed, solver_for
+from mpbp.propagation import Driver, FiniteSolver, Solution, Solver, ZeroWeight, memory_needed, solver_for
+
+LONG_SECONDS = 600
+PROOF_FLOPS = 2e11  # the most that is spent on proving evidence impossible
 
 
 def solve(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, anchors: range, driver: Driver) -> Estimates:
     settings, space = driver.settings, grid.space
     needed = memory_needed(dynamics, settings, len(anchors), len(space), driver.workers.threads)
-    limits.require_memory(needed, "this run", "lower the bond, the horizon or the size of the graph")
+    limits.require_memory(needed, "this run", "lower the bond, the horizon or the size of the graph, or use mpbp sample")
     solver = solver_for(dynamics)(dynamics, evidence, space, anchors, driver)
-    # The observable need not be of order one.
-    scale = max(1.0, float(np.sqrt(space.measure @ dynamics.values(space) ** 2)))
-    # Evidence may rest on an unlikely step, whose probability is then needed to a relative precision.
-    resolution = Resolution.first(settings, 1.0 if not evidence.conditions else 0.1 if space.span else 1e-5)
-    previous = np.inf
-    while True:
-        try:
-            solution, budget = certify(solver, resolution)
-        except ZeroWeight:
-            raise no_weight(evidence) from None
-        budget = replace(budget, state_basis=2 * grid.error)
-        if np.isinf(dynamics.model.interval or 0).any():  # what reaches the grid's ends tells of what lies beyond
-            ends = 5 * float(np.abs(solution.values["marginal"][..., [0, -1]]).max())
-            budget = replace(budget, state_basis=budget.state_basis + ends)
-        budget = ErrorBudget(**{name: part * scale for name, part in asdict(budget).items()})
-        finer = resolution.finer(budget, solution.details.get("discarded_weight", solution.discarded))
-        if finer is None or not solution.converged or budget.total > 0.9 * previous:
-            break
-        resolution, previous = finer, budget.total
+    loopy = isinstance(solver, FiniteSolver) and not solver.schedule.is_forest
+    if isinstance(solver, FiniteSolver) and loopy and (seconds := solver.seconds(min(settings.bond or 20, 20 if settings.tolerance else 256))) > LONG_SECONDS:
+        driver.workers.notify(
+            f"this will take some {seconds / 60:,.0f} minutes of one core, and the graph has loops, on which it may be "
+            "wrong; mpbp sample has no such error, and is likely to be much faster"
+        )
+    solution, budget, resolution = _refined(solver, grid)
 
     details = {
         "bond": max((message.bond for message in solution.state.messages), default=1),
         "discarded_weight": solution.discarded,
         "sweeps": solution.state.sweeps,
-        "residual": 0.0 if solution.residuals is None else (solution.residuals or [None])[-1],  # type: ignore[list-item]
+        "residual": 0.0 if solution.residuals is None else solution.residuals[-1] if solution.residuals else None,
         **solution.details,
         "states": len(space),
         "error_parts": asdict(budget),
         **dict(zip(("modes", "smoothing", "period"), resolution.basis.fourier or ())),
+        **dict.fromkeys(("loop_error", "loop_error_resolution"), None if solution.details.get("loopy", True) else 0.0),
     }
-    values = solution.values | solver.last_readings(solution)
-    estimates = Estimates(values, solution.errors, solution.converged, budget.total, details)
+    estimates = Estimates(solution.values, solution.errors, solution.converged, budget.total, details)
     estimates.messages = solver.saved(solution.state) if settings.save_messages else None
-    voice_doubts(estimates, budget, resolution, space.span is None)
+    voice_doubts(estimates, solution, budget, resolution, dynamics)
+    if isinstance(solver, FiniteSolver) and loopy and settings.check:
+        check_loops(dynamics, evidence, grid, driver, estimates, solver.seconds(details["bond"]))
     return estimates
+
+
+def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudget, Resolution]:
+    dynamics, evidence, space = solver.dynamics, solver.evidence, grid.space
+    # Evidence may rest on an unlikely step, whose probability is then needed to a relative precision.
+    resolution = Resolution.first(solver.settings, 1.0 if not evidence.conditions else 0.1 if space.span else 1e-5)
+    previous, earlier = np.inf, None
+    while True:
+        try:
+            solution, budget = certify(solver, resolution, earlier)
+        except ZeroWeight:
+            solution = None
+        if not solution or (evidence.conditions and (solution.log_z_doubt > 1 or not budget.rounding < 2)):
+            if isinstance(solver, FiniteSolver) and enumeration.operations(dynamics, len(space), 0) < PROOF_FLOPS:
+                enumeration.Window(dynamics, evidence, space)  # names the observations that conflict, if any do
+            if wider := resolution.widened():
+                resolution = wider
+                continue
+            if not solution or not np.isfinite(budget.total):
+                raise no_weight(evidence, f"bond {resolution.rounding.bond} loses them; try mpbp sample")
+            solution, budget = replace(solution, converged=False), replace(budget, rounding=max(budget.rounding, 2))
+        if dynamics.steady:
+            solution = replace(solution, values=solution.values | solver.last_readings(solution))
+        budget = _completed(budget, solution, dynamics, grid)
+        finer = resolution.finer(budget, solution.details.get("discarded_weight", solution.discarded))
+        if finer is None or not solution.converged or budget.total > 0.9 * previous:
+            break
+        resolution, previous, earlier = finer, budget.total, solution
+    if not dynamics.steady:
+        solution = replace(solution, values=solution.values | solver.last_readings(solution))
+    return solution, budget, resolution
+
+
+def _completed(budget: ErrorBudget, solution: Solution, dynamics: Dynamics, grid: Discretisation) -> ErrorBudget:
+    budget = replace(budget, state_basis=2 * grid.error)
+    if np.isinf(dynamics.model.interval or 0).any():  # what reaches the grid's ends tells of what lies beyond
+        ends = 5 * float(np.abs(solution.values["marginal"][..., [0, -1]]).max())
+        budget = replace(budget, state_basis=budget.state_basis + ends)
+    # The observable need not be of order one.
+    scale = max(1.0, float(np.sqrt(grid.space.measure @ dynamics.values(grid.space) ** 2)))
+    if dynamics.steady:  # the error of each step lingers for a correlation time
+        time = correlation_time(solution.values["covariance"], budget.total / 10)
+        scale *= max(1.0, 50 if time is None else min(time, 50))
+        budget = replace(budget, iteration=budget.iteration / scale)
+    return ErrorBudget(**{name: part * scale for name, part in asdict(budget).items()})

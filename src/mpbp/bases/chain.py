@@ -80,6 +80,13 @@ class TimedChain:
         cores = [core * np.sqrt(edge)[:, :, None, :, None] for core, edge in zip(self.cores, edges)] or self.cores
         return replace(self, cores=cores, transition=self.transition * steps)
 
+    def trimmed(self, tolerance: float) -> TimedChain:
+        """Without the trailing elements of each cut that weigh less than this."""
+        sizes = [1 + int(np.flatnonzero(w.max(axis=0) > tolerance).max(initial=0)) for w in self.left_weights]
+        cores = [np.ascontiguousarray(core[:, :, :a, :, :c]) for core, a, c in zip(self.cores, sizes, sizes[1:])]
+        left, right = ([w[:, :n] for w, n in zip(side, sizes)] for side in (self.left_weights, self.right_weights))
+        return TimedChain(cores, self.transition[:, : sizes[-1]], left, right, self.error, max(sizes))
+
     def blurred(self) -> TimedChain:
         """With its own error added to every probability."""
         transition = self.transition.copy()

@@ -4,12 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from dataclasses import replace
+from mpbp.errors import InputError
+from mpbp.experiment.readings import Observation
 from mpbp.arrays import Floats
 from mpbp.bases.states import StateSpace
 from mpbp.enumeration.transfer import Transfer, leading
 from mpbp.experiment.dynamics import Dynamics, Step
 from mpbp.experiment.evidence import Evidence
-from mpbp.experiment.possible_states import no_weight, node_factors
+from mpbp.experiment.possible_states import NoWeight, conflicting, no_weight, node_factors
 
 
 class Window:
@@ -19,7 +22,7 @@ class Window:
     `length` times between the leading eigenvectors.
     """
 
-    def __init__(self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, length: int = 2) -> None:
+    def __init__(self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, length: int = 2, explain: bool = True) -> None:
         network, q, observable = dynamics.network, len(space), dynamics.values(space)
         self.dynamics, self.times = dynamics, dynamics.horizon + 1
         self.states = states = np.indices((q,) * len(network)).reshape(len(network), -1)  # [node, configuration]
@@ -56,7 +59,7 @@ class Window:
             law = (self._transfer(t).forward(self.past[-1]) if t else first) * weights[t]
             self.scales[t] = (law * (last if t == len(weights) - 1 else 1)).sum()
             if not self.scales[t] > 0:
-                raise no_weight(evidence)
+                raise _impossible(dynamics, evidence, space) if explain else no_weight(evidence)
             self.past.append(law / self.scales[t])
         self.future = [last]
         for t in range(len(weights) - 1, 0, -1):
@@ -99,3 +102,14 @@ class Window:
     @cached_property
     def means(self) -> Floats:
         return self.values @ self.joint.T
+
+
+def _impossible(dynamics: Dynamics, evidence: Evidence, space: StateSpace) -> NoWeight:
+    def possible(some: list[Observation]) -> bool:
+        try:
+            Window(dynamics, replace(evidence, observations=some), space, explain=False)
+        except InputError:
+            return False
+        return True
+
+    return no_weight(replace(evidence, observations=conflicting(evidence.observations, possible)[::-1]))

@@ -82,6 +82,10 @@ class Dynamics:
             return None
         return list(model.states or ()).index(model.susceptible_state)
 
+    @property
+    def can_die_out(self) -> bool:
+        return self.model.susceptible_state is not None and not np.any(self.parameters.values.get("spontaneous", 0))
+
     def instance(self, nodes: int) -> Dynamics:
         """The same dynamics on one finite graph of the ensemble; a finite graph is its own instance."""
         if isinstance(self.graph, Network):

@@ -7,7 +7,7 @@ from mpbp.experiment.checking import Spec, plain, schema, unknown, validated
 from mpbp.experiment.graph_spec import checked_graph, checked_law, is_infinite
 
 __all__ = ["Spec", "checked_law", "file_keys", "is_infinite", "named_files", "plain", "resolve", "unknown", "validated"]
-DEFAULT_BOND, DEFAULT_SAMPLES, DEFAULT_MAX_LAG = 15, 100_000, 50
+DEFAULT_BOND, STEADY_BOND, DEFAULT_SAMPLES, DEFAULT_MAX_LAG = 15, 25, 100_000, 50
 # Beyond this horizon the autocovariance is given with the last time only, unless all of it is asked for.
 LONG_HORIZON = 100
 
@@ -22,7 +22,7 @@ def resolve(given: Any, graph_in_memory: bool = False) -> Spec:
     _check_time(spec)
     solver, sampler = spec["solver"], spec["sampler"]
     if "tolerance" not in solver:
-        solver.setdefault("bond", DEFAULT_BOND)
+        solver.setdefault("bond", STEADY_BOND if spec.get("horizon") == "steady" else DEFAULT_BOND)
     if "tolerance" not in sampler:
         sampler.setdefault("samples", DEFAULT_SAMPLES)
     if solver["basis"] != "fourier" and (stray := solver.keys() & {"modes", "smoothing", "period"}):

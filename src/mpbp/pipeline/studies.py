@@ -16,7 +16,7 @@ from mpbp.experiment.spec import Spec
 from mpbp.files.atomic import atomic_file
 from mpbp.models.local import FieldBasis
 from mpbp.parallel import Workers, single_threaded_blas
-from mpbp.propagation import Driver, FiniteSolver
+from mpbp.propagation import Driver, FiniteSolver, Stop
 from mpbp.run import Run
 from mpbp.trains.train import Rounding
 
@@ -39,7 +39,7 @@ def _timed(problem: Problem, bond: int, basis: FieldBasis) -> tuple[Floats, int,
             problem.dynamics, problem.evidence, space, problem.anchors, Driver(problem.solver, Workers(), Checkpoints())
         )
         solver.use(basis)
-        means = solver.run(Rounding(bond), None, 0).values["mean"]
+        means = solver.run(Rounding(bond), None, Stop(problem.solver.max_sweeps)).values["mean"]
         seconds = min(seconds, time.perf_counter() - started)
     size = 2 * basis.fourier[0] + 1 if basis.fourier else max(site.chain.width for site in solver.sites)
     return means, size, seconds

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from mpbp.propagation.extrapolation import CYCLE, extrapolation
 from mpbp.arrays import Floats, Mask
 from mpbp.bases.chain import TimedChain
 from mpbp.bases.states import StateSpace
@@ -28,26 +29,39 @@ from mpbp.trains.train import Memory, Norm, Rounding, Train
 T = TypeVar("T")
 # Free dynamics up to this horizon is built one time after another; a longer one settles sooner by iteration.
 GROWN_HORIZON = 24
+HISTORY_BYTES = 300e6
 
 
 @dataclass
 class State:
-    """All that a checkpoint holds. Messages have cores [left, receiver, sender, right]; `arrays` are the solver's."""
+    """All that a checkpoint holds. Messages have cores [left, receiver, sender, right]; `arrays` are the solver's.
+
+    `earlier` are the messages of the last few sweeps, end to end, and `beliefs[sweep]` what they said.
+    `amplification` is the error that a unit of residual stands for, as far as extrapolation has found.
+    """
 
     messages: list[Train]
     arrays: Arrays = field(default_factory=dict)
     sweeps: int = 0
     residuals: list[float] = field(default_factory=list)
+    amplification: float = 1.0
+    earlier: list[Train] = field(default_factory=list)
+    beliefs: list[Floats] = field(default_factory=list)
 
     @property
     def discarded(self) -> float:
         return float(np.max(self.arrays.get("discarded", 0.0)))
 
     @property
+    def rounding_floor(self) -> float:
+        return max(self.discarded, float(self.arrays.get("disagreement", 0.0)) / 3)
+
+    @property
     def alternates(self) -> bool:
         """Whether the beliefs are back where they were two sweeps ago, and far from where they were in between."""
-        changes = self.arrays.get("changes", np.empty(0))
-        return len(changes) == 2 and changes[0] > 0.01 and changes[1] < 1e-3 * changes[0]
+        if len(self.beliefs) < 3 or self.residuals[-1] < 0.01:
+            return False
+        return bool(np.abs(self.beliefs[-1] - self.beliefs[-3]).max() < 1e-3 * self.residuals[-1])
 
     @property
     def memory(self) -> Memory:
@@ -59,16 +73,17 @@ class State:
 class Stop:
     """After `limit` sweeps, or `exact_after` of them, or `patience` residuals in a row that are at most `residual`.
 
-    A `residual` of 0 means small beside the rounding error.
+    A `residual` of 0 means `share` of the rounding error.
     """
 
     limit: int
-    exact_after: float = np.inf
     residual: float = 0.0
+    share: float = 0.3
+    exact_after: float = np.inf
     patience: int = 1
 
     def is_met(self, state: State) -> bool:
-        target = self.residual or float(np.clip(0.3 * state.discarded, 1e-10, 1e-4))
+        target = self.residual or float(np.clip(self.share * state.rounding_floor, 1e-10, self.share / 300))
         small = len(state.residuals) >= self.patience and max(state.residuals[-self.patience :]) <= target
         return small or state.sweeps >= self.exact_after
 
@@ -105,48 +120,64 @@ def gain(fine_discarded: float, rough_discarded: float) -> float:
     return min(1.0, (fine_discarded + 1e-15) / (rough_discarded + 1e-15))
 
 
+Sweep = Callable[[State], Sequence[Floats] | None]
+Mix = Callable[[int, list[Train], Floats], Train]
+
+
 class Driver:
     def __init__(self, settings: SolverSettings, workers: Workers, checkpoints: Checkpoints) -> None:
         self.settings, self.workers, self.checkpoints = settings, workers, checkpoints
         self._label = ""
 
-    def iterate(self, state: State, sweep: Callable[[State], Sequence[Floats] | None], stop: Stop, label: str) -> State:
+    def iterate(self, state: State, sweep: Sweep, stop: Stop, label: str, mix: Mix | None = None) -> State:
         """`sweep` advances the state in place, and returns the beliefs, whose change is the residual.
 
-        A sweep whose beliefs are noisy returns None, and may add a residual of its own.
+        A sweep whose beliefs are noisy returns None, and may add a residual of its own. With `mix`, which rounds a
+        mixture of versions of one message, a slow iteration is extrapolated.
         """
         if saved := self.checkpoints.next_stage():
-            own = {name[4:]: array for name, array in saved[1].items() if name.startswith("own_")}
-            state = State(unpack_trains(saved[1]), own, **saved[0])
+            state = _unpacked(*saved)
         while not stop.is_met(state) and not stop.gives_up(state):
             self._label = f"{label}, sweep {state.sweeps + 1}"
-            if (beliefs := sweep(state)) is not None:
-                _record(state, np.concatenate([belief.ravel() for belief in beliefs]), self.settings.damping)
+            if mix and len(state.earlier) == CYCLE * len(state.messages):
+                self._extrapolate(state, mix)
+            if (found := sweep(state)) is not None:
+                beliefs = np.concatenate([belief.ravel() for belief in found])
+                if state.beliefs:
+                    state.residuals.append(float(np.abs(beliefs - state.beliefs[-1]).max()) / (1 - self.settings.damping))
+                    roomy = mix and sum(message.data.nbytes for message in state.messages) < HISTORY_BYTES / CYCLE
+                    state.earlier = state.earlier[(1 - CYCLE) * len(state.messages) :] + state.messages if roomy else []
+                state.beliefs = [*state.beliefs[-CYCLE if state.earlier else -2 :], beliefs]
             state.sweeps += 1
             self.checkpoints.offer(lambda: _packed(state))
-        return state
+        return replace(state, earlier=[], beliefs=state.beliefs[-3:])
+
+    def _extrapolate(self, state: State, mix: Mix) -> None:
+        if jump := extrapolation(np.array(state.beliefs)):
+            (shares, amplification), count = jump, len(state.messages)
+            state.messages = self.map(lambda n: mix(n, state.earlier[n::count], shares), count)
+            state.earlier, state.beliefs = [], [shares @ state.beliefs[1:]]
+            state.amplification = max(state.amplification, amplification)
 
     def map(self, task: Callable[[int], T], count: int, after: Sequence[Sequence[int]] = ()) -> list[T]:
         """The tasks of the sweep in progress."""
         return self.workers.map(task, count, self._label, after)
 
     def damped(self, new: Train, old: Train, norm: Norm, rounding: Rounding, seed: int) -> Train:
-        """(1 - damping) new + damping old, rounded."""
-        mixture = new.scaled(np.log1p(-self.settings.damping)) + old.scaled(np.log(self.settings.damping))
-        one, identity = Train.product(np.ones((len(new), new.states, 1))), np.eye(new.width)[None, None, :, None]
-        return kernel.combine(mixture, one, identity, norm, rounding, seed)[0]
+        shares = np.array([1 - self.settings.damping, self.settings.damping])
+        return kernel.mixed([new, old], shares, norm, rounding, seed)
 
 
 def _packed(state: State) -> tuple[dict[str, Any], Arrays]:
-    own = {f"own_{name}": array for name, array in state.arrays.items()}
-    return {"sweeps": state.sweeps, "residuals": state.residuals}, pack_trains(state.messages) | own
+    header = {name: getattr(state, name) for name in ("sweeps", "residuals", "amplification")}
+    own = {f"own_{name}": array for name, array in state.arrays.items()} | {"beliefs": np.array(state.beliefs)}
+    return header | {"count": len(state.messages)}, pack_trains(state.messages + state.earlier) | own
 
 
-def _record(state: State, beliefs: Floats, damping: float) -> None:
-    history = state.arrays.get("beliefs", np.empty((0, len(beliefs))))  # of the last sweep, and of the one before
-    state.arrays["changes"] = changes = np.abs(history - beliefs).max(axis=1) / (1 - damping)
-    state.arrays["beliefs"] = np.vstack([beliefs, history[:1]])
-    state.residuals += changes[:1].tolist()
+def _unpacked(header: dict[str, Any], arrays: Arrays) -> State:
+    trains, count = unpack_trains(arrays), header.pop("count")
+    own = {name[4:]: array for name, array in arrays.items() if name.startswith("own_")}
+    return State(trains[:count], own, earlier=trains[count:], beliefs=list(arrays["beliefs"]), **header)
 
 
 class Solver(ABC):
@@ -170,8 +201,8 @@ class Solver(ABC):
         """Take this basis of the field from now on."""
 
     @abstractmethod
-    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
-        """Iterate from `start`, until `residual` unless the settings name another."""
+    def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
+        """Iterate from `start`. The solver adds to `stop` what it knows of when it is exact."""
 
     def last_readings(self, solution: Solution) -> dict[str, Floats]:
         """What is too costly to read off any solution but the last."""

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from collections import defaultdict
 from mpbp.arrays import Floats, Ints
 from mpbp.parallel import Workers
 from mpbp.propagation.node import Norms, Site, update_node
@@ -21,41 +22,49 @@ from mpbp.trains.train import Norm, Rounding, Train
 # Below this share of a train's squared norm, the weight of an entry is noise.
 FLOOR = 1e-14
 SWEEPS = 3
+NODES_AT_ONCE = 8
 
 
-def balance(first: Train, second: Train, weights: Floats) -> Floats:
-    """Better weights for `first`, whose inverses are those of `second`. Zero weights stay zero."""
-    used, weights = weights != 0, np.where(weights != 0, weights, 1.0)
-    trains = [[core.reshape(len(core), -1, core.shape[3]) for core in train.cores()] for train in (first, second)]
-    flat, mask = weights.reshape(len(weights), -1), used.reshape(len(weights), -1)
+def _padded(trains: Sequence[Train]) -> list[Floats]:
+    """By time, the cores [train, left, site, right], filled up with zeros."""
+    bonds, sites = np.max([train.bonds for train in trains], axis=0), trains[0].states * trains[0].width
+    cores = [np.zeros((len(trains), left, sites, right)) for left, right in zip(bonds, bonds[1:])]
+    for n, train in enumerate(trains):
+        start, own = 0, train.bonds.tolist()
+        for core, left, right in zip(cores, own, own[1:]):
+            core[n, :left, :, :right] = train.data[start : (start := start + left * sites * right)].reshape(left, sites, right)
+    return cores
 
-    def squares(t: int) -> tuple[Floats, Floats]:
-        return mask[t] * flat[t] ** 2, mask[t] / flat[t] ** 2
+
+def balance(first: Sequence[Train], second: Sequence[Train], weights: Floats) -> Floats:
+    """Better weights[pair, t, x, index] for `first`, whose inverses are those of `second`. Zero weights stay zero."""
+    count, cores = len(first), _padded([*first, *second])
+    mask = (weights != 0).reshape(count, len(cores), -1)
+    flat = np.where(mask, weights.reshape(mask.shape), 1.0)
+
+    def squares(t: int) -> Floats:
+        return np.concatenate([mask[:, t] * flat[:, t] ** 2, mask[:, t] / flat[:, t] ** 2])[:, None, :, None]
 
     def unit(array: Floats) -> Floats:
-        return array / (np.abs(array).sum() or 1)
+        return array / (np.abs(array).sum(axis=tuple(range(1, array.ndim)), keepdims=True) + 1e-300)
+
+    def merged(core: Floats, axis: int) -> Floats:
+        """With the site joined to the left bond (1) or to the right one (2)."""
+        return core.reshape(2 * count, -1, core.shape[3]) if axis == 1 else core.reshape(2 * count, core.shape[1], -1)
 
     for _ in range(SWEEPS):
-        futures: list[list[Floats]] = [[np.ones((1, 1))], [np.ones((1, 1))]]
-        for t in range(len(flat) - 1, 0, -1):
-            for cores, future, square in zip(trains, futures, squares(t)):
-                core = cores[t]  # [left, site, right]
-                opened = (core @ future[-1] * square[:, None]).reshape(len(core), -1)
-                future.append(unit(opened @ core.reshape(len(core), -1).T))
-        pasts = [np.ones((1, 1)), np.ones((1, 1))]
-        for t in range(len(flat)):
-            halves = [np.tensordot(past, cores[t], 1) for past, cores in zip(pasts, trains)]
-            shares = [
-                unit(np.maximum((half * (cores[t] @ future.pop())).sum(axis=(0, 2)), 0) * square)
-                for half, cores, future, square in zip(halves, trains, futures, squares(t))
-            ]
-            flat[t] *= ((shares[1] + FLOOR) / (shares[0] + FLOOR)) ** 0.25
-            flat[t] = np.maximum(flat[t] / flat[t][mask[t]].max(), 1e-60)
-            pasts = [
-                unit(np.tensordot(half * square[:, None], cores[t], ((0, 1), (0, 1))))
-                for half, cores, square in zip(halves, trains, squares(t))
-            ]
-    return weights * used
+        future, opened = np.ones((2 * count, 1, 1)), []
+        for t in range(len(cores) - 1, -1, -1):
+            opened.append((merged(cores[t], 1) @ future).reshape(cores[t].shape))
+            future = unit(merged(opened[-1] * squares(t), 2) @ merged(cores[t], 2).swapaxes(1, 2))
+        past = np.ones((2 * count, 1, 1))
+        for t, core in enumerate(cores):
+            half = (past @ merged(core, 2)).reshape(core.shape)
+            shares = unit(np.maximum((half * opened.pop() * squares(t)).sum(axis=(1, 3)), 0))
+            flat[:, t] *= ((shares[count:] + FLOOR) / (shares[:count] + FLOOR)) ** 0.25
+            flat[:, t] = np.maximum(flat[:, t] / (flat[:, t] * mask[:, t]).max(axis=1, keepdims=True), 1e-60)
+            past = unit(merged(half * squares(t), 1).swapaxes(1, 2) @ merged(core, 1))
+    return (flat * mask).reshape(weights.shape)
 
 
 def _inverse(weights: Floats) -> Floats:
@@ -91,20 +100,29 @@ class EvidenceNorms:
         return _Balanced(site, self.cuts.get(node, {}), edges)
 
     def learn(self, messages: list[Train], rounding: Rounding, workers: Workers) -> None:
-        def at_node(node: int) -> tuple[dict[int, Floats], dict[int, Floats]]:
-            arcs, site = self.arcs[node].tolist(), self.sites[node]
-            norms, cuts, edges = self.norms(node, site), {}, {}
-            if len(arcs) > 1:
-                update = update_node(norms, [messages[arc] for arc in arcs], range(len(arcs)), rounding, node)
-                lefts = update.lefts()
-                for cut, right in update.rights().items():
-                    cuts[cut] = balance(lefts[cut], right, norms.left(cut).weights)
-            for k, arc in enumerate(arcs):
-                if arc % 2:
-                    edges[arc] = balance(swapped(messages[arc ^ 1]), messages[arc], norms.message(k).weights)
-                    edges[arc ^ 1] = np.ascontiguousarray(_inverse(edges[arc]).swapaxes(1, 2))
-            return cuts, edges
+        def at_nodes(part: int) -> dict[tuple[int, int], Floats]:
+            """The weights by (node, cut), and by (-1, arc)."""
+            pairs: dict[int, dict[tuple[int, int], tuple[Train, Train, Floats]]] = defaultdict(dict)  # by width
+            for node in range(part * NODES_AT_ONCE, min((part + 1) * NODES_AT_ONCE, len(self.sites))):
+                arcs, norms = self.arcs[node].tolist(), self.norms(node, self.sites[node])
+                if len(arcs) > 1:
+                    update = update_node(norms, [messages[arc] for arc in arcs], range(len(arcs)), rounding, node)
+                    lefts = update.lefts()
+                    for cut, right in update.rights().items():
+                        pairs[right.width][node, cut] = lefts[cut], right, norms.left(cut).weights
+                for k, arc in enumerate(arcs):
+                    if arc % 2:
+                        pairs[messages[arc].width][-1, arc] = swapped(messages[arc ^ 1]), messages[arc], norms.message(k).weights
+            found: dict[tuple[int, int], Floats] = {}
+            for alike in pairs.values():
+                first, second, weights = zip(*alike.values())
+                found |= zip(alike, balance(first, second, np.array(weights)))
+            return found
 
-        learned = workers.map(at_node, len(self.sites), "following the evidence")
-        self.cuts = {node: cuts for node, (cuts, _) in enumerate(learned)}
-        self.edges = {arc: weights for _, edges in learned for arc, weights in edges.items()}
+        learned = workers.map(at_nodes, -(-len(self.sites) // NODES_AT_ONCE), "following the evidence")
+        self.cuts, self.edges = defaultdict(dict), {}
+        for (node, place), weights in (item for found in learned for item in found.items()):
+            if node >= 0:
+                self.cuts[node][place] = weights
+            else:
+                self.edges[place], self.edges[place ^ 1] = weights, np.ascontiguousarray(_inverse(weights).swapaxes(1, 2))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dataclasses import replace
 from mpbp.arrays import Floats
 from mpbp.experiment.possible_states import node_factors
 from mpbp.models.local import FieldBasis
@@ -16,10 +17,13 @@ from mpbp.propagation.driver import Solution, Solver, State, Stop
 from mpbp.propagation.evidence_norms import EvidenceNorms
 from mpbp.propagation.node import Norms, Site, blank_message, place_seed, update_node
 from mpbp.propagation.schedule import Pass, schedule
-from mpbp.trains.kernel import swapped
+from mpbp.trains.kernel import mixed, swapped
 from mpbp.trains.train import Rounding, Train
 
 LEFTS_CACHE_BYTES = 200e6
+RAMP = 0.85
+# While free dynamics grows, a node drops the functions of its field that weigh less than this share of its rounding.
+TRIM = 0.03
 
 
 class FiniteSolver(Solver):
@@ -50,6 +54,13 @@ class FiniteSolver(Solver):
         if basis != self.basis:
             self.basis, self.sites = basis, self.driver.workers.map(site, len(self.network), "building the bases")
 
+    def seconds(self, bond: int) -> float:
+        """A rough count of the work on a graph with loops, in seconds of one core."""
+        q, degrees = len(self.space), self.network.degrees
+        widths = 2 if self.dynamics.model.product_form else np.minimum(degrees + 1, 4 + degrees / 2)
+        sweep = 3 * max(self.times - 3, 2) * np.sum(degrees * (4e-6 + 3e-10 * q * widths * (bond + 5) * bond**3))
+        return float(sweep * (3 if self.grows else 15))
+
     def _edge_factors(self, arc: int) -> Floats:
         """[t, target, source]."""
         first, second = (self.network.labels[end] for end in self.network.sources[[arc & ~1, arc | 1]])
@@ -77,14 +88,15 @@ class FiniteSolver(Solver):
         }
         return State(list(messages), arrays)
 
-    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
+    def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
         forest = self.schedule.is_forest
         state = self.blank(1 if self.grows else self.times, start.messages if start and not forest else None)
         state.arrays |= start.memory if start else {}
         # Blank messages are exact at time 0 already.
         exact_after = self.dynamics.horizon + bool(start) if self.is_causal else np.inf
-        stop = Stop(2, 2) if forest else Stop(self.settings.max_sweeps, exact_after, self.settings.residual or residual)
-        state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}")
+        stop = Stop(2, exact_after=2) if forest else replace(stop, exact_after=exact_after)
+        mix = None if self.is_causal else partial(self._mix, rounding)
+        state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}", mix)
         self._lefts.clear()
         values, disagreement = self._read(state)
         details = {
@@ -101,10 +113,24 @@ class FiniteSolver(Solver):
     def _sweep(self, rounding: Rounding, state: State) -> Sequence[Floats] | None:
         if self.grows:
             self._lengthen(state)
+            # What an early sweep gets wrong, the later ones all but forget.
+            to_come = self.dynamics.horizon - state.sweeps - 1
+            rounding = replace(rounding, bond=max(round(rounding.bond * RAMP ** max(to_come - 1, 0)), min(rounding.bond, 4)))
         step = self.schedule.passes[state.sweeps % len(self.schedule.passes)]
         gauges = state.arrays["pair"], state.arrays["shifted"]
         self.driver.map(partial(self._update, state, step, rounding), len(step.nodes), step.after)
-        return None if self.grows or self.schedule.is_forest else gauges
+        if self.grows or self.schedule.is_forest:
+            return None
+        state.arrays["disagreement"] = np.array(self._marginals(state)[1])
+        return gauges
+
+    def _norms(self, node: int, site: Site, times: int) -> Norms:
+        return Norms(site, times) if self.evidence_norms is None else self.evidence_norms.norms(node, site)
+
+    def _mix(self, rounding: Rounding, arc: int, versions: list[Train], shares: Floats) -> Train:
+        sender = int(self.network.sources[arc])
+        norm = self._norms(sender, self.sites[sender], self.times).message(int(np.argmax(self.schedule.arcs[sender] == arc ^ 1)))
+        return swapped(mixed(list(map(swapped, versions)), shares, norm, rounding, arc))
 
     def _lengthen(self, state: State) -> None:
         t = state.sweeps + 1
@@ -119,7 +145,9 @@ class FiniteSolver(Solver):
         arcs, site, arrays = self.schedule.arcs[node].tolist(), self.sites[node], state.arrays
         incoming = [state.messages[arc] for arc in arcs]
         times, forest = len(incoming[0]), self.schedule.is_forest
-        norms = Norms(site, times) if self.evidence_norms is None else self.evidence_norms.norms(node, site)
+        if self.grows and not rounding.threshold and self.basis and not self.basis.fourier:
+            site = replace(site, chain=site.chain.trimmed(TRIM * min(arrays["discarded"][node], 1e-3)))
+        norms = self._norms(node, site, times)
         seed = place_seed(self.dynamics.seed, node)
         update = update_node(
             norms, incoming, wanted, rounding, seed, self._lefts.pop(node, ()), None if forest else arrays
@@ -150,20 +178,22 @@ class FiniteSolver(Solver):
             log_zs.append(log_z)
         arrays["log_z"][node] = sum(log_zs) / len(log_zs)
 
-    def _read(self, state: State) -> tuple[dict[str, Floats], float]:
-        """The observables, and how far the edges of a node disagree about its mean."""
-        network, values, q = self.network, self.observable.values, len(self.space)
-        pair, log_z = state.arrays["pair"], state.arrays["log_z"].copy()
+    def _marginals(self, state: State) -> tuple[Floats, float]:
+        """[node, t, x] of the nodes that have edges, and how far the edges of a node disagree about its mean."""
+        network, pair, q = self.network, state.arrays["pair"], len(self.space)
         by_arc = np.stack([pair.sum(axis=2), pair.sum(axis=3)], axis=1).reshape(-1, self.times, q)  # of the target
         marginals = np.zeros((len(network), self.times, q))
         np.add.at(marginals, network.targets, by_arc / network.degrees[network.targets, None, None])
+        return marginals, float(np.abs((by_arc - marginals[network.targets]) @ self.observable.values).max(initial=0))
+
+    def _read(self, state: State) -> tuple[dict[str, Floats], float]:
+        network, values, pair = self.network, self.observable.values, state.arrays["pair"]
+        (marginals, disagreement), log_z = self._marginals(state), state.arrays["log_z"].copy()
         for node in np.flatnonzero(network.degrees == 0).tolist():
             belief = lone_belief(self.sites[node])
             marginals[node], log_z[node] = belief.own_marginals(), belief.log_z
-
-        means = marginals @ values
         observables = {
-            "mean": self.evidence.pin(means.copy()),
+            "mean": self.evidence.pin(marginals @ values),
             "energy": np.array(
                 [-self.dynamics.steps[t].weights @ at for t, at in enumerate(state.arrays["shifted"].T)]
             ),
@@ -174,7 +204,7 @@ class FiniteSolver(Solver):
         if network.loops is not None:
             for node in np.flatnonzero(network.loops).tolist():
                 observables["energy"] -= network.loops[node] * (self._belief(state, node).own_steps() @ values @ values)
-        return observables, float(np.abs(by_arc @ values - means[network.targets]).max(initial=0))
+        return observables, disagreement
 
     def _belief(self, state: State, node: int) -> Belief:
         if not self.network.degrees[node]:

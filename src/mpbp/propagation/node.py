@@ -76,11 +76,8 @@ class Norms:
         return Norm(weights)
 
     def right(self, cut: int) -> Norm:
-        return Norm(
-            self.own * self.site.chain.right_weights[cut][: len(self.own), None],
-            self.site.space.mix,
-            self.site.space.unmix,
-        )
+        space = self.site.space
+        return Norm(self.own * self.site.chain.right_weights[cut][: len(self.own), None], space.mix, space.unmix)
 
     def message(self, k: int) -> Norm:
         weights = self.own * (self.site.neighbours[k][: len(self.own), None] * self.root)

@@ -60,11 +60,11 @@ class PopulationSolver(InfiniteSolver):
         self.basis, self.count = basis, nodes_per_replica(self.settings.population, self.ensemble)
         self.grows, self.needs_second_bond = self.grows and not self.settings.burn_in, False
 
-    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
+    def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
         settings, first = self.settings, _generations(start) if start else self._blank_generations()
         # After n sweeps of free dynamics the first n times are exact; the first measuring sweep adds the last.
         exact_after = self.dynamics.horizon if self.is_causal else np.inf
-        stop = Stop(settings.max_sweeps, exact_after, settings.residual or residual or EQUILIBRATED, 2)
+        stop = replace(stop, residual=stop.residual or EQUILIBRATED, exact_after=exact_after, patience=2)
         fixed = Stop(settings.burn_in, residual=-1) if settings.burn_in else None
         state = _holding(State([]), [*first, first[0]])
         burnt = self.driver.iterate(state, partial(self._burn, rounding), fixed or stop, "burning in")

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from dataclasses import replace
 from mpbp.arrays import Floats
 from mpbp.graphs.laws import quantile
 from mpbp.models.local import FieldBasis
@@ -11,8 +12,8 @@ from mpbp.propagation.beliefs import Belief, lone_belief
 from mpbp.propagation.driver import Solution, State, Stop
 from mpbp.propagation.node import Norms, Update, place_seed, update_node
 from mpbp.propagation.typical_node import InfiniteSolver
-from mpbp.trains.kernel import swapped
-from mpbp.trains.train import Rounding
+from mpbp.trains.kernel import mixed, swapped
+from mpbp.trains.train import Rounding, Train
 
 
 class RegularSolver(InfiniteSolver):
@@ -24,7 +25,7 @@ class RegularSolver(InfiniteSolver):
         self.sites = [self.typical_site(self.dynamics.parameters, c, self.weights[c], basis) for c in self.classes]
         self.norms = [Norms(site, self.times) for site in self.sites]
 
-    def run(self, rounding: Rounding, start: State | None, residual: float) -> Solution:
+    def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
         blanks = [self.blank(self.times, 1 - c if self.ensemble.is_bipartite else 0) for c in self.classes]
         state = State(start.messages[: len(blanks)], start.memory) if start else State(blanks)
         # A message from elsewhere is not even right at time 0.
@@ -34,7 +35,8 @@ class RegularSolver(InfiniteSolver):
             exact_after if self.ensemble.mean_degree else 0,
             self.settings.residual or residual,
         )
-        state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}")
+        mix = None if self.is_causal or self.dynamics.steady else partial(self._mix, rounding)
+        state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}", mix)
 
         records = []
         for c, weights in enumerate(self.weights):
@@ -51,6 +53,9 @@ class RegularSolver(InfiniteSolver):
         gauges = state.discarded, max(site.chain.error for site in self.sites)
         errors = {name: 0 * value for name, value in values.items()}
         return Solution(state, stop.is_met(state), residuals, values, *gauges, details, errors)
+
+    def _mix(self, rounding: Rounding, n: int, versions: list[Train], shares: Floats) -> Train:
+        return swapped(mixed(list(map(swapped, versions)), shares, self.norms[n - 1].message(0), rounding, n))
 
     def _update(self, rounding: Rounding, state: State, c: int) -> Update:
         degree, seed = len(self.weights[c]), place_seed(self.dynamics.seed, c)

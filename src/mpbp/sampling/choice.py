@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpbp.models import Ising
 from mpbp.errors import InputError
 from mpbp.estimates import Estimates
 from mpbp.experiment import limits
@@ -26,6 +27,19 @@ from mpbp.sampling.tuning import LONGEST_CHAIN, tuned
 # Below this effective share of its samples, direct sampling is slower than Gibbs, and its errors less sure.
 HEALTHY = 0.03
 TRIAL = 4096
+
+
+def seconds_a_sample(dynamics: Dynamics, evidence: Evidence, states: int, method: str) -> float:
+    """A rough count of the work of one sample without autocovariances, in seconds of one core."""
+    nodes, times = len(dynamics.network), dynamics.horizon + 1 if not dynamics.steady else 3
+    degree = np.mean([np.count_nonzero(step.couplings) for step in dynamics.steps.distinct]) / nodes
+    if method == "gibbs":
+        nanoseconds = 10 + states * (1.5 * degree + 1.5 * states)
+    elif dynamics.model is Ising and evidence.is_free and len(dynamics.steps.distinct) == 1 and not dynamics.steady:
+        nanoseconds = 1.5 + degree / 6
+    else:
+        nanoseconds = 50 + 5 * degree if dynamics.model.interval else 5 + degree / 2
+    return float(1e-9 * nanoseconds * nodes * times)
 
 
 class MonteCarlo:
@@ -89,7 +103,7 @@ class MonteCarlo:
 
     def _source(self, target: Target, method: str) -> tuple[Source, int]:
         """A sampler, and how many samples it should take first."""
-        settings = self.settings
+        settings = self.rounds.settings_for("direct")
         if target.bulk and target.is_free and method != "gibbs":
             return TimeAverages(target, settings.samples or 10**5), min(
                 settings.samples or MOST_SAMPLES, 10**5 if settings.tolerance else MOST_SAMPLES
@@ -108,6 +122,7 @@ class MonteCarlo:
                     size * min(error / settings.tolerance, 3e4) ** 2, 200 * size / max(trial.effective_size, 1)
                 )
                 return direct, int(min(wanted, settings.samples or MOST_SAMPLES))
+        settings = self.rounds.settings_for("gibbs")
         if target.bulk and settings.samples:  # a sweep samples all the times of the bulk
             settings = replace(settings, samples=max(settings.samples // len(target.bulk), 2048))
         return tuned(Gibbs(target), settings, self.rounds.workers)
@@ -124,7 +139,7 @@ class MonteCarlo:
             source, first = self._source(target, "gibbs")
         estimates, stages = self.rounds.run(source, first)
         # With no limit on the samples, chains that disagree get longer.
-        while isinstance(source, Gibbs) and not (estimates.converged or self.settings.samples):
+        while isinstance(source, Gibbs) and not (estimates.converged or self.rounds.settings_for("gibbs").samples):
             plan = source.plan
             if 4 * plan.length > min(LONGEST_CHAIN / target.sites, 2**19):
                 break
@@ -158,7 +173,7 @@ class MonteCarlo:
             # The two ends cancel in the difference from a run without the bulk.
             ends = Gibbs(replace(windowed(self.target, margin, 0), anchors=range(0), bulk=range(0)))
             ends = ends.following(replace(source.plan, burn=0, half=1))
-            rounds = replace(self.rounds, settings=replace(self.settings, tolerance=0, stages=()))
+            rounds = replace(self.rounds, settings=replace(self.settings, tolerance=0, stages=()), enough=None)
             short = rounds.run(ends, estimates.details["chains"] * ends.length)[0]
             estimates.values["free_energy"] = (estimates.values["free_energy"] - short.values["free_energy"]) / len(
                 target.bulk

@@ -78,6 +78,7 @@ class Gibbs(Runs):
     def following(self, plan: Plan, centre: Floats | None = None) -> Gibbs:
         other = copy.copy(self)
         other.plan, other.length, other.centre = plan, plan.length, self.centre if centre is None else centre
+        other.fewest = FEWEST_RUNS * plan.length
         return other
 
     def chain(self, generator: np.random.Generator, draws: int) -> Chain:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from mpbp.sampling.source import Source
 
 NOTHING = Moments(0, -np.inf, {})
 MOST_SAMPLES = 10**12
+# `enough` is first asked after this part of the samples, of forward runs or of chains.
+FIRST_LOOK = 256, 16
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,20 @@ class Round:
 
 @dataclass
 class Rounds:
-    """`shards` is what other processes have done of the first rounds, as `shard` returned it to them."""
+    """`shards` is what other processes have done of the first rounds, as `shard` returned it to them.
+
+    `enough` can take the place of the tolerance, and `limits`, by method, that of the cap on the samples.
+    """
 
     settings: SamplerSettings
     workers: Workers
     checkpoints: Checkpoints
     shards: list[list[Moments]] = field(default_factory=list)
+    enough: Callable[[Estimates], bool] | None = None
+    limits: dict[str, int] = field(default_factory=dict)
+
+    def settings_for(self, method: str) -> SamplerSettings:
+        return replace(self.settings, samples=self.limits.get(method, self.settings.samples))
 
     def planned(self, source: Source, first: int) -> Iterator[Round]:
         """One round up to each of sampler.stages, and one up to `first`."""
@@ -66,6 +76,8 @@ class Rounds:
 
     def run(self, source: Source, first: int) -> tuple[Estimates, list[Moments]]:
         """The estimates, and the sums at the end of each stage."""
+        if self.enough:
+            first = max(first // FIRST_LOOK[source.few_blocks], min(first, source.fewest))
         totals, taken, shards, self.shards = [NOTHING], 0, self.shards, []
         for number, last in enumerate(self.planned(source, first)):
             if not shards:
@@ -75,12 +87,12 @@ class Rounds:
             else:
                 totals.append(sum((shard[number] for shard in shards), NOTHING))
             taken += last.samples
-        total, tolerance, cap = totals[-1], self.settings.tolerance, self.settings.samples or MOST_SAMPLES
+        total, tolerance = totals[-1], self.settings.tolerance
         estimates = source.estimate(total)
-        while tolerance and estimates.error_estimate > tolerance and estimates.converged:
-            more = min(
-                int(taken * np.clip(1.03 * (estimates.error_estimate / tolerance) ** 2 - 1, 0.1, 2)) + 1, cap - taken
-            )
+        cap = self.settings_for(estimates.details["sampler_method"]).samples or MOST_SAMPLES
+        while not self.enough(estimates) if self.enough else 0 < tolerance < estimates.error_estimate and estimates.converged:
+            growth = np.clip(1.03 * (estimates.error_estimate / tolerance) ** 2 - 1, 0.1, 2) if tolerance else 1
+            more = min(int(taken * growth) + 1, cap - taken)
             if more <= 0 or source.split(more)[0] > cap - taken:
                 break
             last = last.following(source, more)

@@ -1,4 +1,5 @@
-from mpbp.arrays import Floats
+from collections.abc import Sequence
+from mpbp.arrays import Floats, Ints
 from mpbp.trains.train import Train
 
 class Overlap:
@@ -10,3 +11,4 @@ class Overlap:
     def correlations(self, values: Floats, first: int) -> Floats: ...
 
 def swap_legs(train: Train) -> Floats: ...
+def side_by_side(trains: Sequence[Train], shares: Floats) -> tuple[Floats, Ints]: ...

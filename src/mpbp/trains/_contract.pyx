@@ -256,3 +256,34 @@ def swap_legs(train):
                     source += right
             target += states * width * right
     return result
+
+
+def side_by_side(trains, shares):
+    """The data and the bonds of the sum of shares[n] * trains[n]. The share of each is spread over all its cores."""
+    cdef size t, left, site, count, times = len(trains[0].bonds) - 1, sites = trains[0].states * trains[0].width
+    bonds = np.sum([train.bonds for train in trains], axis=0)
+    bonds[0] = bonds[times] = 1
+    data, corner = np.zeros(int(bonds[:times] @ bonds[1:]) * sites), np.zeros(times + 1, np.intp)
+    cdef const size* whole = <size*>address(bonds, False, &count)
+    cdef size* first = <size*>address(corner, False, &count)
+    cdef const size* own
+    cdef const double* source
+    cdef double* core
+    cdef double* target
+    cdef double factor, share
+    for train, share in zip(trains, shares):
+        if times < 2 or train.states * train.width != sites or len(train.data) != train.bonds[:times] @ train.bonds[1:] * sites:
+            raise ValueError("the trains differ in their legs")
+        own, source = <size*>address(train.bonds, False, &count), <double*>address(train.data, True, &count)
+        core, factor = <double*>address(data, True, &count), abs(share) ** (1.0 / times)
+        for t in range(times):
+            for left in range(own[t]):
+                for site in range(sites):
+                    target = core + ((first[t] + left) * sites + site) * whole[t + 1] + first[t + 1]
+                    for count in range(own[t + 1]):
+                        target[count] = (-factor if t == 0 and share < 0 else factor) * source[count]
+                    source += own[t + 1]
+            core += whole[t] * sites * whole[t + 1]
+        for t in range(1, times):
+            first[t] += own[t]
+    return data, bonds

@@ -1,13 +1,16 @@
 """The compiled kernels, as functions of trains."""
 
 import threading
+from collections.abc import Sequence
+
+import numpy as np
 
 from mpbp.arrays import Floats
 from mpbp.trains.train import Memory, Norm, Rounding, Train
 
 try:
     from mpbp.trains import _combine
-    from mpbp.trains._contract import Overlap, swap_legs
+    from mpbp.trains._contract import Overlap, side_by_side, swap_legs
 except ImportError as error:
     raise ImportError(f"mpbp's compiled kernel is missing ({error}); build it with `make install`") from error
 
@@ -44,6 +47,20 @@ def combine(
     result = batch.combine(first, second, tensor, norm, seed)
     discarded = batch.run()
     return batch[result], discarded
+
+
+def summed(trains: Sequence[Train], shares: Floats) -> Train:
+    """The sum of shares[n] * trains[n], whose bonds are the sums of theirs."""
+    scales = np.array([train.log_scale for train in trains])
+    data, bonds = side_by_side(trains, shares * np.exp(scales - scales.max()))
+    return Train(data, bonds, trains[0].states, trains[0].width, float(scales.max()))
+
+
+def mixed(trains: Sequence[Train], shares: Floats, norm: Norm, rounding: Rounding, seed: int) -> Train:
+    """`summed`, and rounded."""
+    total = summed(trains, shares)
+    one, identity = Train.product(np.ones((len(total), total.states, 1))), np.eye(total.width)[None, None, None]
+    return combine(one, total, identity, norm, rounding, seed)[0]
 
 
 def overlap(first: Train, second: Train, window: int = 2) -> tuple[Overlap, float]:

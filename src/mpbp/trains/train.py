@@ -61,22 +61,6 @@ class Train:
         data, bonds = np.concatenate([self.data, factor.ravel()]), np.concatenate([self.bonds, self.bonds[:1]])
         return Train(data, bonds, self.states, self.width, self.log_scale)
 
-    def __add__(self, other: Train) -> Train:
-        """The sum, whose bonds are the sums of the bonds."""
-        log_scale = max(self.log_scale, other.log_scale)
-        # Spread over all the cores, a large ratio of scales cannot underflow.
-        own, others = (np.exp((train.log_scale - log_scale) / len(self)) for train in (self, other))
-        cores = []
-        for first, second in zip(self.cores(), other.cores()):
-            left, right = first.shape[0], first.shape[3]
-            core = np.zeros((left + second.shape[0], self.states, self.width, right + second.shape[3]))
-            core[:left, :, :, :right] = own * first
-            core[left:, :, :, right:] = others * second
-            cores.append(core)
-        cores[0] = cores[0].sum(axis=0, keepdims=True)
-        cores[-1] = cores[-1].sum(axis=3, keepdims=True)
-        return Train.from_cores(cores, log_scale)
-
 
 @dataclass(slots=True)
 class Norm:
@@ -99,4 +83,4 @@ class Rounding:
 
     def coarser(self) -> Rounding:
         """The second bond, whose answer is compared with this one's."""
-        return Rounding(max(1, self.bond * 3 // 5), 10 * self.threshold)
+        return Rounding(max(1 + (self.bond > 2), self.bond * 3 // 5), 10 * self.threshold)
