@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from mpbp import __version__
 from mpbp.errors import InputError
@@ -39,6 +40,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     for name, description in COMMANDS.items():
         command = commands.add_parser(name, help=description, description=description, allow_abbrev=False)
+        command.set_defaults(action=_execute)
         command.add_argument("spec", type=Path, metavar="SPEC", help="the experiment, a YAML file")
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the tables")
         command.add_argument(
@@ -56,7 +58,33 @@ def parser() -> argparse.ArgumentParser:
             )
         if name == "merge":
             command.add_argument("shards", type=Path, nargs="+", metavar="SHARD")
+    _add_plot(commands)
     return top
+
+
+def _add_plot(commands: Any) -> None:
+    description = "a picture of one result, or of several compared with the first"
+    command = commands.add_parser("plot", help=description, description=description, allow_abbrev=False)
+    command.set_defaults(action=_plot)
+    command.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder that a run wrote")
+    command.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+    command.add_argument(
+        "--node", action="append", default=[], metavar="LABEL", help="draw this node singly; repeatable"
+    )
+    command.add_argument("--time", type=int, metavar="T", help="colour the graph at this time; default: the last")
+    command.add_argument("--quiet", action="store_true", help="say nothing")
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from mpbp.results import load
+
+    _check_folder(arguments.out.parent)
+    first, *others = map(load, arguments.folders)
+    names = [folder.resolve().name for folder in arguments.folders]
+    names = names if len(set(names)) == len(names) else list(map(str, arguments.folders))
+    first.plot(*others, out=arguments.out, names=names, nodes=arguments.node, time=arguments.time)
+    if not arguments.quiet:
+        print(f"mpbp: wrote {arguments.out}", file=sys.stderr)
 
 
 def _check_folder(folder: Path) -> None:
@@ -71,12 +99,18 @@ def _execute(arguments: argparse.Namespace) -> None:
     gc.disable()  # imports make no garbage, and looking for it takes a tenth of the start
     from mpbp.api import started
     from mpbp.checkpoints import clear
+    from mpbp.graphs.report import graph_report
 
     gc.freeze()
     gc.enable()
     out, checkpoint = arguments.out, None
     _check_folder(out)
     with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
+        # What was read comes at once, so that a long run on a misread file can be stopped.
+        report = [] if arguments.quiet else [f"mpbp: {line}" for line in graph_report(run.problem.graph)]
+        if report and "kind" not in run.problem.spec["graph"]:
+            print(*report, sep="\n", file=sys.stderr)
+            report.clear()
         if arguments.command == "solve":
             checkpoint = arguments.checkpoint or out.resolve().parent / f".{out.resolve().name}.checkpoint"
             run.checkpoint, run.interval = checkpoint, arguments.checkpoint_every
@@ -97,6 +131,8 @@ def _execute(arguments: argparse.Namespace) -> None:
     result.save(out)
     if checkpoint:
         clear(checkpoint)
+    for line in report:
+        print(line, file=sys.stderr)
     for warning in result.summary["warnings"]:
         print(f"mpbp: warning: {warning}", file=sys.stderr)
     if not arguments.quiet:
@@ -108,12 +144,13 @@ def run(argv: Sequence[str] | None = None) -> int:
     """Return the exit status: 0, 2 for bad input, 1 if the machine fails us, 130 after Ctrl-C."""
     arguments = parser().parse_args(argv)
     try:
-        _execute(arguments)
+        arguments.action(arguments)
     except KeyboardInterrupt:
         print("mpbp: interrupted", file=sys.stderr)
         return 130
     except (InputError, MemoryError, OSError, ImportError) as error:
-        cause = f"{arguments.spec}: the job does not fit in memory" if isinstance(error, MemoryError) else error
+        subject = arguments.spec if "spec" in arguments else arguments.out
+        cause = f"{subject}: the job does not fit in memory" if isinstance(error, MemoryError) else error
         print(f"mpbp: error: {cause}", file=sys.stderr)
         return 2 if isinstance(error, InputError | MemoryError) else 1
     return 0

@@ -5,47 +5,27 @@ from __future__ import annotations
 import json
 import os
 import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mpbp.errors import InputError
 from mpbp.files.archive import Arrays, read_archive, write_archive
 from mpbp.files.atomic import atomic_folder
-from mpbp.files.delimited import escape, unescape
+from mpbp.files.notes import counted
+from mpbp.files.result_csv import read_table, write_table
 from mpbp.files.text import read_text
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["FORMAT_VERSION", "Result", "load", "read_table", "write_table"]
 FORMAT_VERSION = 1
-LABEL_COLUMNS = ("node", "source", "target")
 SUMMARY, MESSAGES = "summary.json", "messages.npz"
 TABLE_NAME = re.compile(r"[a-z_]+[0-9]*")
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """CSV at full precision, with labels that a spreadsheet will show as text."""
-    labels = {
-        column: table[column].map({label: escape(str(label)) for label in table[column].unique()}.__getitem__)
-        for column in table.columns
-        if column in LABEL_COLUMNS and not pd.api.types.is_integer_dtype(table[column])
-    }
-    table.assign(**labels).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
-
-
-def read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    return table.assign(
-        **{name: cells.map(unescape) if name in LABEL_COLUMNS else _numbers(cells) for name, cells in table.items()}
-    )
-
-
-def _numbers(cells: pd.Series) -> pd.Series:
-    # Python's own parsers, which give back every bit.
-    try:
-        return cells.astype(object).astype(int)
-    except ValueError:
-        return cells.astype(object).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +42,21 @@ class Result:
         raise AttributeError(f"this result has no table {name!r}")
 
     def __repr__(self) -> str:
-        return (
-            f"<Result: {', '.join(self.tables)}; converged={self.converged}, error_estimate={self.error_estimate:.1e}>"
+        summary = self.summary
+        experiment, graph, error = summary.get("experiment", {}), summary.get("graph"), summary.get("error_estimate")
+        where = (
+            f"{counted(graph['nodes'], 'node')}, {counted(graph['edges'], 'edge')}" if graph else "an infinite graph"
         )
+        state = ["converged" if summary.get("converged") else "NOT converged"]
+        state += [] if error is None else [f"error estimate {error:.1e}"]
+        state += [counted(len(summary["warnings"]), "warning")] if summary.get("warnings") else []
+        return (
+            f"<Result of {summary.get('method')}: {experiment.get('model', {}).get('kind')} on {where}, "
+            f"horizon {experiment.get('horizon')}; {', '.join(state)}; tables: {', '.join(self.tables)}>"
+        )
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
 
     @property
     def free_energy(self) -> float:
@@ -79,6 +71,23 @@ class Result:
     def error_estimate(self) -> float:
         return self.summary["error_estimate"]
 
+    def plot(
+        self,
+        *others: Result,
+        out: str | os.PathLike[str] | None = None,
+        names: Sequence[str] | None = None,
+        nodes: Sequence[Hashable] = (),
+        time: int | None = None,
+    ) -> Figure:
+        """A picture of this result, or of `others` compared with it, also saved to `out` if that is given.
+
+        `names` are the results' names in the legend, `nodes` those to draw singly, and `time` that at which the
+        graph is coloured (the last). docs/pictures.md shows the panels.
+        """
+        from mpbp.plots.picture import picture
+
+        return picture([self, *others], None if out is None else Path(out), names, nodes, time)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write all the files or none. An earlier result in the folder is replaced; other files are left alone."""
         folder = Path(folder)
@@ -88,7 +97,9 @@ class Result:
             if self._messages is not None:
                 write_archive(staging / MESSAGES, "messages", {}, self._messages)
             text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+            # JSON's escapes for what UTF-8 cannot hold, and for the one character that readers strip.
+            text = text.replace("\ufeff", "\\ufeff") + "\n"
+            (staging / SUMMARY).write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def _table_names(summary: Any) -> list[str]:
@@ -111,7 +122,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"format version {summary['format_version']} needs a newer mpbp")
         tables = {name: read_table(path.with_name(f"{name}.csv")) for name in _table_names(summary)}
-    except (ValueError, KeyError, TypeError, OSError) as error:
+        saved = summary["experiment"].get("solver", {}).get("save_messages") and path.with_name(MESSAGES).exists()
+    except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
         raise InputError(f"{path}: not a readable result: {error}") from None
-    saved = summary["experiment"]["solver"]["save_messages"] and path.with_name(MESSAGES).exists()
     return Result(tables, summary, read_archive(path.with_name(MESSAGES), "messages")[1] if saved else None)

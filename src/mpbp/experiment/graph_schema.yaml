@@ -17,12 +17,24 @@ law:
       maxItems: 2
       prefixItems: [*bounded, {type: number, minimum: 0, maximum: 1}]
 # The keys of each kind of graph. Those without a default are required, unless they are listed as optional.
-optional: [directed, node_file, encoding]
-file:
-  file: {type: string}
+optional: [directed, node_file, encoding, couplings, columns, header, self_loops, format, step, start]
+read: &read
   directed: {type: boolean}
   node_file: {type: string}
   encoding: {type: string}
+  couplings: {}
+  columns: {type: array, minItems: 2, maxItems: 1000, items: {type: string}}
+  header: {type: boolean}
+  self_loops: {enum: [drop, keep, error]}
+file:
+  <<: *read
+  file: {type: string}
+  format: {enum: [edges, networkx, adjlist, multiline_adjlist, matrix, mtx, npy, npz, pajek, graphml, gexf, gml, json]}
+contacts:
+  <<: *read
+  contacts: {type: string}
+  step: {type: [number, string]}
+  start: {type: [number, string]}
 generated:
   preferential_tree: &sized
     nodes: {type: integer, minimum: 2, maximum: 1000000}

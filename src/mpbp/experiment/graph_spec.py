@@ -30,11 +30,7 @@ def checked_law(law: Any, key: str) -> Any:
 def checked_graph(graph: Spec) -> Spec:
     definitions = schema("graph_schema")
     if "kind" not in graph:
-        if not graph.keys() & definitions["file"].keys():
-            raise InputError(
-                f"graph: it needs a 'file' or a 'kind', and has {', '.join(map(repr, graph)) or 'nothing'}"
-            )
-        return validated(graph, _closed(definitions["file"]), "graph")
+        return _checked_input(graph)
     kinds = definitions["generated"] | definitions["infinite"]
     if not isinstance(graph["kind"], str) or graph["kind"] not in kinds:
         raise unknown("graph.kind", "kind", graph["kind"], kinds)
@@ -46,3 +42,36 @@ def checked_graph(graph: Spec) -> Spec:
             raise InputError("graph.couplings: a list needs two numbers or laws, one for each class of node")
         return graph | {"couplings": [checked_law(law, "graph.couplings") for law in graph["couplings"]]}
     return graph | {"couplings": checked_law(graph["couplings"], "graph.couplings")}
+
+
+def _checked_input(graph: Spec) -> Spec:
+    """A graph that is read: a file of edges, or one of contacts."""
+    definitions = schema("graph_schema")
+    kind = "contacts" if "contacts" in graph else "file"
+    if not graph.keys() & definitions[kind].keys():
+        given = ", ".join(map(repr, graph)) or "nothing"
+        raise InputError(f"graph: it needs a 'file' or a 'kind' (or 'contacts'), and has {given}")
+    if kind == "contacts" and "file" in graph:
+        raise InputError("graph: give 'file' or 'contacts', not both")
+    graph = validated(graph, _closed(definitions[kind]), "graph")
+    if "couplings" in graph:
+        graph["couplings"] = checked_law(graph["couplings"], "graph.couplings")
+    if "columns" in graph:
+        graph["columns"] = _checked_columns(graph["columns"], ["t"] * (kind == "contacts") + ["source", "target"])
+        if graph.get("format", "edges") != "edges":
+            raise InputError(f"graph.columns: it is for a table of edges, and graph.format is {graph['format']}")
+    return graph
+
+
+def _checked_columns(given: list[str], needed: list[str]) -> list[str]:
+    known = [*needed, "J", "transmission", "skip"]
+    columns = [{"weight": "J", "value": "J", "coupling": "J", "time": "t"}.get(name, name) for name in given]
+    for name in columns:
+        if name == "t" and name not in known:
+            raise InputError("graph.columns: a column of times needs graph.contacts in place of graph.file, or skip")
+        if name not in known:
+            raise unknown("graph.columns", "column", name, known)
+    for name in known[:-1]:
+        if columns.count(name) > 1 or (name in needed and name not in columns):
+            raise InputError(f"graph.columns: it must have {name} once, and has it {columns.count(name)} times")
+    return columns

@@ -1,37 +1,70 @@
 """What only Python can put in an experiment: a graph in memory, a model's class, tables."""
 
+import sys
+from collections.abc import Mapping
 from typing import Any
 
-import networkx as nx
+import numpy as np
 import pandas as pd
 
-from mpbp.experiment.spec import Spec
+from mpbp.errors import InputError
+from mpbp.experiment.checking import Spec, plain
+from mpbp.experiment.graph_spec import FILE_KEYS, checked_graph
+from mpbp.experiment.readings import OBSERVATIONS, TESTS, as_entries
 
 
-def separated(given: Any) -> tuple[Any, Any, type | None]:
-    """The experiment as a file could state it, its graph if that is in memory, and its model's class if given."""
-    given = dict(given) if isinstance(given, dict) else given
-    graph, kind = None, None
-    if isinstance(given, dict):
-        if isinstance(given.get("graph"), nx.Graph):
-            graph = given["graph"]
-            given["graph"] = {"networkx": {"nodes": len(graph), "edges": graph.number_of_edges()}}
-        if isinstance(given.get("model"), dict) and isinstance(given["model"].get("kind"), type):
-            kind = given["model"]["kind"]
-            given["model"] = given["model"] | {"kind": kind.__name__}
-        if isinstance(given.get("observations"), pd.DataFrame):
-            given["observations"] = given["observations"].to_dict("records")
-        given = _labels_as_text(given)
-    return given, graph, kind
+def is_graph(value: Any) -> bool:
+    """Whether it is a graph of networkx, a matrix or a DataFrame. A library that nobody imported has made none."""
+    networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
+    if (networkx and isinstance(value, networkx.Graph)) or (sparse and sparse.issparse(value)):
+        return True
+    return isinstance(value, np.ndarray | pd.DataFrame)
+
+
+def separated(given: Any) -> tuple[Any, dict[str, Any] | None, type | None]:
+    """The experiment as a file could state it, the graph's keys if any holds an object, and its model's class."""
+    if not isinstance(given, dict):
+        return given, None, None
+    given, graph, kind = dict(given), None, None
+    keys = {"file": given["graph"]} if is_graph(given.get("graph")) else given.get("graph")
+    if isinstance(keys, Mapping) and (objects := {key: keys[key] for key in FILE_KEYS if is_graph(keys.get(key))}):
+        for key in objects.keys() - {"file"}:
+            if not isinstance(objects[key], pd.DataFrame):
+                raise InputError(f"graph.{key}: give the name of a file, or a DataFrame")
+        checked = checked_graph(plain({**keys, **dict.fromkeys(objects, "")}, "graph"))
+        graph, given["graph"] = checked | objects, checked | {key: _outline(value) for key, value in objects.items()}
+        if "file" in objects:
+            given["graph"] = given["graph"].pop("file") | given["graph"]
+    if isinstance(given.get("model"), dict) and isinstance(given["model"].get("kind"), type):
+        kind = given["model"]["kind"]
+        given["model"] = given["model"] | {"kind": kind.__name__}
+    if isinstance(given.get("observations"), pd.DataFrame):
+        given["observations"] = as_entries(given["observations"], OBSERVATIONS)
+    if isinstance(given.get("tests"), pd.DataFrame):
+        given["tests"] = {"file": given["tests"]}
+    if isinstance(given.get("tests"), dict):
+        source = given["tests"].get("file")
+        if isinstance(source, pd.DataFrame | list):
+            entries = _nodes_as_text(source) if isinstance(source, list) else as_entries(source, TESTS)
+            given["tests"] = given["tests"] | {"file": entries}
+    return _labels_as_text(given), graph, kind
+
+
+def _outline(graph: Any) -> Spec:
+    """What a summary says in place of the object."""
+    if hasattr(graph, "shape"):
+        return {"dataframe" if isinstance(graph, pd.DataFrame) else "matrix": {"shape": list(graph.shape)}}
+    return {"networkx": {"nodes": len(graph), "edges": graph.number_of_edges()}}
+
+
+def _nodes_as_text(entries: list[Any]) -> list[Any]:
+    return [row | {"node": str(row["node"])} if isinstance(row, dict) and "node" in row else row for row in entries]
 
 
 def _labels_as_text(given: Spec) -> Spec:
     """Labels can be any Python object, tuples included; an experiment names them by their text."""
     if isinstance(given.get("observations"), list):
-        given["observations"] = [
-            entry | {"node": str(entry["node"])} if isinstance(entry, dict) and "node" in entry else entry
-            for entry in given["observations"]
-        ]
+        given["observations"] = _nodes_as_text(given["observations"])
     if isinstance(given.get("model"), dict):
         lists = {name: list(map(str, value)) for name, value in given["model"].items() if isinstance(value, list | set)}
         given["model"] = given["model"] | lists

@@ -9,10 +9,13 @@ from typing import Any
 import yaml
 
 from mpbp.errors import InputError
+from mpbp.files.notes import Notes
+from mpbp.files.packed import LARGEST_FILE, ZIP, read_bytes, read_unpacked
 
-LARGEST_FILE = 256 * 2**20
+__all__ = ["decode", "parse_yaml", "read_bytes", "read_text", "read_yaml"]
 LARGEST_YAML = 4 * 2**20
 MARKS = [
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,43 +23,62 @@ MARKS = [
 ]
 
 
-def read_bytes(path: Path, limit: int = LARGEST_FILE) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(min(limit, path.stat().st_size or limit) + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB")
-    return data
-
-
 def read_text(path: Path, limit: int = LARGEST_FILE, encoding: str | None = None) -> str:
-    """UTF-8, UTF-16 or UTF-32, else Windows-1252; with any line ends."""
-    data = read_bytes(path, limit)
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or an archive; save or unpack it as CSV text")
-    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    if not marked and data[:400].count(0) > len(data[:400]) // 4:
+    return decode(read_unpacked(path, limit), str(path), encoding, Notes())
+
+
+def decode(data: bytes, name: str, encoding: str | None, notes: Notes, legacy: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, else `legacy` or Windows-1252; with any line ends."""
+    if data.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name}: this is an archive, or a workbook that is not .xlsx; save or unpack it as CSV text")
+    marked = next((codec for mark, codec in MARKS if data.startswith(mark)), None)
+    if not marked and not encoding and data[:400].count(0) > len(data[:400]) // 4:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    candidates = [name] if (name := marked or encoding) else ["utf-8", "cp1252"]
-    for name in candidates:
-        try:
-            text = data.decode(name)
-        except UnicodeDecodeError as error:
-            if name == "utf-8" and not data.decode(name, "ignore").isascii():
-                line = data.count(b"\n", 0, error.start) + 1
-                raise InputError(
-                    f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is"
-                ) from None
-            continue
-        except LookupError:
-            raise InputError(f"{path}: unknown encoding {name!r}") from None
-        if "\0" not in text:
-            return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
-    raise InputError(f"{path}: this is not text in {' or '.join(candidates)}; save it as UTF-8")
+    codec = marked or encoding or _unmarked_codec(data, name, legacy)
+    try:
+        text = data.decode(codec)
+    except UnicodeError:
+        text = "\0"
+    except (LookupError, ValueError):
+        raise InputError(f"{name}: unknown encoding {codec!r}") from None
+    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
+        raise InputError(f"{name}: this is not text in {codec}; save it as UTF-8, or name its graph.encoding")
+    if codec != "utf-8":
+        notes.facts["encoding"] = codec
+    if codec == "cp1252" and not encoding and not legacy and (word := _garbled(text)):
+        notes.warn(
+            f"{name}: it is not UTF-8, and was read as Windows-1252, which gives {word!r}; "
+            "if that is garbled, set graph.encoding (such as cp1251 or cp949) or save the file as UTF-8"
+        )
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = (re.sub(r"\r+", "\r", text) if "\r\r\n" in text else text).replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _unmarked_codec(data: bytes, name: str, legacy: str | None) -> str:
+    try:
+        if not data.isascii():
+            data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        # A code page forms a valid sequence now and then, by chance; damaged UTF-8 is mostly valid.
+        valid = data.decode("utf-8", "ignore")
+        if len(valid) - len(valid.encode("ascii", "ignore")) < len(data) - len(valid.encode()) or legacy:
+            return legacy or "cp1252"
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line}: a byte that is not UTF-8, in a file that otherwise is; "
+            "mend it, or name the file's graph.encoding"
+        ) from None
+    return "utf-8"
+
+
+def _garbled(text: str) -> str | None:
+    """A word that no Western language would have. Those have a few accented letters among plain ones."""
+    for word in re.findall(r"[A-Za-z\x80-\U0010ffff]+", text[:1_000_000]):
+        if word.strip("\xa0–—€£°") and re.search(r"^[^A-Za-z]+$|[^A-Za-z]{3}|[^A-Za-zÀ-ÖØ-öø-ÿŒœŠšŽž‘’“”–—\xa0]", word):
+            return word[:30]
+    return None
 
 
 class _Loader(yaml.SafeLoader):
@@ -74,6 +96,35 @@ class _Loader(yaml.SafeLoader):
                 lines[key.value] = key.start_mark.line + 1
         return super().construct_mapping(node, deep)
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        _keep_labels(node, "", "", set())
+        return super().construct_document(node)
+
+
+def _keep_labels(node: yaml.Node, outer: str, key: str, seen: set[tuple[int, str, str]]) -> None:
+    """Where a node is named, 1_2, 1.10 and true are text: in a parameter's list or mapping, and after `node`."""
+    if (id(node), outer, key) in seen:
+        return
+    seen.add((id(node), outer, key))
+    labels = [node] if key == "node" else []
+    if isinstance(node, yaml.MappingNode):
+        labels = [name for name, _ in node.value] if outer == "model" else []
+        for name, value in node.value:
+            inner = name.value if isinstance(name, yaml.ScalarNode) else ""
+            if inner.startswith("model.") and isinstance(value, yaml.SequenceNode):  # a sweep over a parameter
+                for item in value.value:
+                    _keep_labels(item, "model", inner, seen)
+            else:
+                _keep_labels(value, key, inner, seen)
+    elif isinstance(node, yaml.SequenceNode):
+        labels = node.value if outer == "model" else []
+        for item in node.value:
+            _keep_labels(item, "", "", seen)
+    for label in labels:
+        typed = isinstance(label, yaml.ScalarNode) and label.tag.endswith((":int", ":float", ":bool", ":null"))
+        if typed and not re.fullmatch(r"0|-?[1-9][0-9]*|", label.value):
+            label.tag = "tag:yaml.org,2002:str"
+
 
 for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",
@@ -85,6 +136,12 @@ for _tag, _pattern in {
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
 
 
+def _without_tabs(text: str) -> str:
+    """YAML allows tabs between the words of a line, and PyYAML does not. Indents and quoted text are left alone."""
+    kept = r"""^[ \t]+(?=[^\s#])|(?<![^\s\[{,])(?:"[^"\n]*"|'[^'\n]*')"""
+    return re.sub(rf"({kept})|[ \t]+", lambda match: match[1] or " " * len(match[0]), text, flags=re.MULTILINE)
+
+
 def parse_yaml(text: str, name: str) -> Any:
     try:
         # JSON is YAML, but PyYAML misreads its tabs and its surrogate pairs.
@@ -92,10 +149,11 @@ def parse_yaml(text: str, name: str) -> Any:
     except (ValueError, RecursionError):
         pass
     try:
-        document = yaml.load(text, _Loader)
+        document = yaml.load(_without_tabs(text), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{name}{line}: {error.problem}") from None
+        problem = "a tab, where YAML takes only spaces" if "character '\\t'" in str(error.problem) else error.problem
+        raise InputError(f"{name}{line}: {problem}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from None
     # Aliases can make a short file expand without bound.

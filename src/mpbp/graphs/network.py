@@ -2,25 +2,41 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 
 from mpbp.arrays import Floats, Ints, Mask
 from mpbp.errors import InputError
 from mpbp.files.times import Clock
+from mpbp.graphs.labels import find_label
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 
-class Edge(NamedTuple):
-    source: Hashable
-    target: Hashable
-    weight: float | None
-    place: str  # where it was read, for messages
+@dataclass(frozen=True, eq=False)
+class Incoming(Sequence[Ints]):
+    """The arcs that end at node k are `arcs[starts[k]:starts[k + 1]]`, in ascending order."""
+
+    arcs: Ints
+    starts: Ints
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, node: Any) -> Any:
+        chosen = range(len(self))[node]
+        if isinstance(chosen, range):
+            return [self[one] for one in chosen]
+        return self.arcs[self.starts[chosen] : self.starts[chosen + 1]]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return (self.arcs[start:end] for start, end in pairwise(self.starts.tolist()))
 
 
 @dataclass(frozen=True)
@@ -71,66 +87,31 @@ class Network:
 
     @cached_property
     def targets(self) -> Ints:
-        return self.sources[np.arange(len(self.sources)) ^ 1]
+        return self.sources.reshape(-1, 2)[:, ::-1].ravel()
 
     @cached_property
     def degrees(self) -> Ints:
         return np.bincount(self.sources, minlength=len(self))
 
     @cached_property
-    def incoming(self) -> list[Ints]:
+    def incoming(self) -> Incoming:
         """For each node, the arcs that end at it."""
-        return np.split(np.argsort(self.targets, kind="stable"), np.cumsum(self.degrees)[:-1])
+        return Incoming(np.argsort(self.targets, kind="stable"), np.append(0, np.cumsum(self.degrees)))
 
     @cached_property
-    def _numbers(self) -> dict[Hashable, int]:
-        as_text: dict[Hashable, int] = {str(label): number for number, label in enumerate(self.labels)}
-        return as_text | {label: number for number, label in enumerate(self.labels)}
+    def _numbers(self) -> dict[str, int]:
+        return dict(zip(map(str, self.labels), range(len(self))))
+
+    def find(self, label: Hashable) -> int | None:
+        return find_label(self._numbers, str(label))
 
     def number(self, label: Hashable, place: str) -> int:
-        for key in (label, str(label)):
-            if key in self._numbers:
-                return self._numbers[key]
-        raise InputError(f"{place}: the graph has no node {str(label)!r}")
+        if (number := self.find(label)) is None:
+            raise InputError(f"{place}: the graph has no node {str(label)!r}")
+        return number
 
     def matrix(self, values: Floats) -> scipy.sparse.csr_array:
         """[target, source] from values on the arcs."""
+        import scipy.sparse
+
         return scipy.sparse.csr_array((values, (self.targets, self.sources)), shape=(len(self), len(self)))
-
-    @classmethod
-    def from_edges(cls, labels: Sequence[Hashable], edges: Iterable[Edge], directed: bool) -> Network:
-        """An edge given twice with one value is one edge. Two values, or a self-loop, are errors."""
-        if not labels:
-            raise InputError("the graph has no nodes")
-        numbers = {label: number for number, label in enumerate(labels)}
-        seen: dict[tuple[int, int], Edge] = {}
-        for edge in edges:
-            ends = numbers[edge.source], numbers[edge.target]
-            if ends[0] == ends[1]:
-                raise InputError(f"{edge.place}: node {str(edge.source)!r} has a self-loop, which no model here uses")
-            first = seen.setdefault(ends if directed else (min(ends), max(ends)), edge)
-            if first.weight != edge.weight:
-                hint = (
-                    "" if directed or first.source == edge.source else "; if each way has its own, set directed: true"
-                )
-                raise InputError(
-                    f"the edge {str(edge.source)!r} - {str(edge.target)!r} has two values: "
-                    f"{first.weight} ({first.place}) and {edge.weight} ({edge.place}){hint}"
-                )
-        bare = [edge for edge in seen.values() if edge.weight is None]
-        if 0 < len(bare) < len(seen):
-            raise InputError(f"{bare[0].place}: this edge has no J, while others have")
-        pairs = sorted({(min(ends), max(ends)) for ends in seen})
-        arcs = [seen.get(ends if directed else pair) for pair in pairs for ends in (pair, pair[::-1])]
-        weights = np.array([0.0 if arc is None else 1.0 if arc.weight is None else arc.weight for arc in arcs])
-        present = np.array([arc is not None for arc in arcs], dtype=bool)
-        return cls(labels, np.array(pairs, dtype=np.intp).ravel(), weights, present, weighted=not bare)
-
-
-def natural_order(labels: Iterable[str]) -> list[str]:
-    """Sorted with numbers by value, so that the order of a file's rows changes no digit of the result."""
-
-    def key(label: str) -> tuple[list[str], str]:
-        return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", label)], label
-
-    return sorted(set(labels), key=key)

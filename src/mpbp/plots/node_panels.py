@@ -1,0 +1,167 @@
+"""The panels that show single nodes: the map over time, the graph, and the suspects."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from mpbp.arrays import Floats, Ints
+from mpbp.plots.lettering import lettered
+from mpbp.plots.placement import place_nodes
+from mpbp.plots.view import View
+
+NAMED_ROWS, MOST_ROWS, NAMED_NODES, SUSPECTS = 36, 400, 40, 12
+LEGEND_BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 3, "columnspacing": 1}
+
+
+def colour_scale(values: Floats, signed: bool = False) -> dict[str, Any]:
+    """White is zero, where both signs occur."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    size = max(-low, high) or 1.0
+    if signed or low < -1e-3 * size:
+        return {"cmap": "RdBu_r", "norm": Normalize(-size, size)}
+    return {"cmap": "YlOrRd", "norm": Normalize(0, size)}
+
+
+def node_axis(panel: Axes, labels: list[str], ordering: str) -> None:
+    """All the labels if they fit. Otherwise the rows are ranks."""
+    if len(labels) <= NAMED_ROWS:
+        panel.set_yticks(range(1, len(labels) + 1), map(lettered, labels), fontsize=8 if len(labels) < 22 else 6)
+        panel.set_ylabel("node")
+    else:
+        panel.set_ylabel(f"{len(labels):,} nodes, ranked by {ordering}")
+    panel.set_ylim(len(labels) + 0.5, 0.5)
+
+
+def row_order(values: Floats) -> Ints:
+    return np.arange(len(values)) if len(values) <= NAMED_ROWS else np.argsort(-values.mean(axis=1), kind="stable")
+
+
+def draw_map(panel: Axes, values: Floats, labels: list[str], times: Ints, name: str, signed: bool = False) -> Ints:
+    """Returns the height at which each node is drawn."""
+    order, scale = row_order(np.abs(values) if signed else values), colour_scale(values, signed)
+    rows = values[order]
+    if len(rows) > MOST_ROWS:  # more than there are pixels: average them, but let no residual cancel another
+        parts = np.array_split(rows, MOST_ROWS)
+        largest = [np.take_along_axis(part, np.abs(part).argmax(axis=0)[None], 0)[0] for part in parts]
+        rows = np.array(largest if signed else [part.mean(axis=0) for part in parts])
+    extent = times[0] - 0.5, times[-1] + 0.5, len(order) + 0.5, 0.5
+    image = panel.imshow(rows, aspect="auto", interpolation="nearest", extent=extent, **scale)
+    panel.figure.colorbar(image, ax=panel, label=name)
+    node_axis(panel, [labels[node] for node in order], "size" if signed else "their average")
+    panel.set_xlabel("time $t$")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return np.argsort(order) + 1
+
+
+def node_map(panel: Axes, view: View) -> str:
+    assert view.times is not None
+    heights = draw_map(panel, view.means, list(view.rows), view.times, view.quantity)
+    readings = view.result.tables.get("plotted_readings")
+    if readings is not None:
+        tested, positive = readings["is_test"] == 1, readings["value"] == 1
+        kinds = [("observed", ~tested, "o", "white")]
+        if view.is_epidemic:
+            kinds = [
+                ("seen infected", ~tested & positive, "o", "black"),
+                ("seen not", ~tested & ~positive, "o", "white"),
+            ]
+        kinds += [("positive", tested & positive, "^", "black"), ("negative", tested & ~positive, "v", "white")]
+        size = np.clip(2500 / max(len(readings), view.means.shape[1]), 4, 28)
+        for name, chosen, marker, face in kinds:
+            if chosen.any():
+                y, rim = heights[view.numbers(readings["node"][chosen])], "white" if face == "black" else "black"
+                panel.scatter(
+                    readings["t"][chosen],
+                    y,
+                    size,
+                    face,
+                    marker=marker,
+                    edgecolors=rim,
+                    lw=0.6,
+                    label=name,
+                    clip_on=False,
+                )
+        panel.legend(**LEGEND_BELOW, handletextpad=0.1)
+    return "Each node over time"
+
+
+def coloured_graph(panel: Axes, view: View, time: int | None, chosen: Ints) -> str:
+    edges, count, column = view.edges, len(view.rows), view.column(time)
+    assert edges is not None
+    sources, targets, values = view.numbers(edges["source"]), view.numbers(edges["target"]), view.means[:, column]
+    positions = place_nodes(count, sources, targets)
+    points, size = np.column_stack([positions.real, positions.imag]), np.clip(5000 / count, 3, 170)
+    arrows = (edges["both_ways"] == 0).to_numpy() & (len(edges) <= 150)
+    thickness = np.clip(12 / max(len(edges), 1) ** 0.5, 0.12, 1)
+    lines = np.stack([points[sources], points[targets]], axis=1)
+    panel.add_collection(
+        LineCollection(list(lines[~arrows]), colors="0.6", lw=thickness, zorder=1, rasterized=len(lines) > 3000)
+    )
+    for start, end in lines[arrows]:
+        style = {
+            "arrowstyle": "-|>",
+            "color": "0.5",
+            "lw": thickness,
+            "shrinkA": size**0.5 / 2,
+            "shrinkB": size**0.5 / 2,
+        }
+        panel.annotate("", end, start, arrowprops=style, zorder=1)
+    order = np.argsort(np.abs(values), kind="stable")  # the strongest on top
+    scale, rim = colour_scale(view.means if count <= NAMED_NODES else values), min(0.6, size / 40)
+    dots = panel.scatter(
+        points[order, 0], points[order, 1], size, values[order], edgecolors="0.25", lw=rim, zorder=2, **scale
+    )
+    panel.figure.colorbar(dots, ax=panel, label=view.quantity)
+    for node in range(count) if count <= NAMED_NODES else chosen:
+        panel.annotate(
+            lettered(view.rows[node], 18 if count <= 12 else 10),
+            points[node],
+            (0, size**0.5 / 2 + 1.5),
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            fontsize=8 if count <= 12 else 6.5,
+            bbox={"boxstyle": "round,pad=0.08", "color": "white", "alpha": 0.7, "lw": 0},
+        )
+    panel.margins(0.1 if count <= NAMED_NODES else 0.03)
+    panel.set_axis_off()
+    return "The graph" if view.times is None else f"The graph at $t$ = {view.times[column]}"
+
+
+def steady_means(panel: Axes, view: View) -> str:
+    order = row_order(view.means)
+    errors = None if view.errors is None or len(order) > MOST_ROWS else view.errors[order, 0]
+    size = 5 if len(order) <= NAMED_ROWS else 2
+    panel.errorbar(view.means[order, 0], np.arange(len(order)) + 1, xerr=errors, fmt="o", ms=size, elinewidth=0.8)
+    node_axis(panel, list(view.rows[order]), "their mean")
+    panel.set_xlabel(view.quantity)
+    if not view.has_nodes:
+        panel.set_ylabel("")
+        for height, row in enumerate(order, 1):
+            panel.annotate(
+                f"{view.means[row, 0]:.4g}",
+                (view.means[row, 0], height),
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+            )
+        panel.margins(x=0.2)
+    panel.grid(axis="x", color="0.9")
+    return "Steady means"
+
+
+def suspects(panel: Axes, view: View) -> str:
+    table = view.result.tables["infections"]
+    ranked = table.sort_values(["source_probability", "ever_infected"], ascending=False, kind="stable")[:SUSPECTS]
+    heights = np.arange(len(ranked)) + 1
+    panel.barh(heights, ranked["ever_infected"], 0.75, color="0.85", label="ever infected")
+    bars = panel.barh(heights, ranked["source_probability"], 0.45, color="firebrick", label="infected at the start")
+    panel.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
+    node_axis(panel, list(ranked["node"]), "")
+    panel.set(xlabel="probability", xlim=(0, 1.1), xticks=np.linspace(0, 1, 6))
+    panel.legend(**LEGEND_BELOW)
+    return "Suspects" if len(table) <= SUSPECTS else f"The first {SUSPECTS} suspects of {len(table):,}"
