@@ -49,6 +49,7 @@ class Grid:
     delimiter: str = ""
     comments: list[tuple[int, str]] = field(default_factory=list)
     unit: str = "line"
+    plain: bool = False  # known to have no comma or underscore in any cell, which spares looking for them
 
     @classmethod
     def joined(cls, name: str, blocks: Iterable[Block]) -> Grid:

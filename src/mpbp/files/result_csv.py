@@ -16,7 +16,7 @@ ROWS_AT_ONCE = 2**14
 BYTES_AT_ONCE = 2**25
 # Before pandas 3.1, its default parser loses the last bit.
 EXACT_FLOATS = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0\.", pd.__version__) else {}
-FILLER = 0xFF  # no byte of UTF-8
+FILLER = b"\xff"  # no byte of UTF-8
 NEEDS_QUOTES = re.compile(r'[",\n\r]|^[#%\s]|^$|^//')
 # Of cells joined by line ends: whether any may need quotes or an apostrophe.
 NEEDS_CARE = re.compile(r"""[",\r]|\n[#%/\s'=+\-@]""")
@@ -42,49 +42,60 @@ def _values(column: pd.Series) -> Array | pd.Categorical:
 
 
 def _rows(columns: list[tuple[Array, bool]]) -> bytes:
-    """Each column becomes a block of bytes, padded to one width. Side by side and unpadded, those are the rows."""
-    cells = [_cells(values, is_label) for values, is_label in columns]
-    count, widths = len(columns[0][0]), [int(lengths.max()) + 1 for _, _, lengths in cells]
+    """Each column's cells are padded to one width. Side by side, and with the padding taken out, they are the rows."""
+    count = len(columns[0][0])
+    distinct, choices = zip(*(_distinct(values) for values, _ in columns))
+    texts = [_texts(values, is_label) for values, (_, is_label) in zip(distinct, columns)]
+    widths = [int(lengths.max()) + 1 for _, _, lengths in texts]
     if count > 1 and count * sum(widths) > BYTES_AT_ONCE:
         halves = slice(count // 2), slice(count // 2, None)
         return b"".join(_rows([(values[half], is_label) for values, is_label in columns]) for half in halves)
-    rows, at = np.empty((count, sum(widths)), np.uint8), 0
-    for (data, starts, lengths), width in zip(cells, widths):
-        # Viewed as items of the whole width, a cell is one copy and not a loop over its bytes.
-        windows = np.ndarray(len(data) + 1, f"V{width}", data + bytes(width), strides=(1,))
-        block = windows[starts].view(np.uint8).reshape(count, width)
-        if width <= 64:
-            block |= np.triu(np.full((width, width), FILLER, np.uint8)).take(lengths, axis=0)
-        else:
-            block[np.arange(width) >= lengths[:, None]] = FILLER
-        block[:, -1] = ord(",")
-        rows[:, at : (at := at + width)] = block
-    rows[:, -1] = ord("\n")
-    return rows.tobytes().translate(None, bytes([FILLER]))
+    # As an item of NumPy's type V, a cell is one copy and not a loop over its bytes.
+    rows = np.empty(count, [(str(at), f"V{width}") for at, width in enumerate(widths)])
+    for at, (text, width, choice) in enumerate(zip(texts, widths, choices)):
+        cells = _padded(*text, width, "\n" if at + 1 == len(columns) else ",")
+        rows[str(at)] = cells if choice is None else cells.take(choice)
+    return rows.tobytes().translate(None, FILLER)
 
 
-def _cells(values: Array | pd.Categorical, is_label: bool) -> tuple[bytes, Ints, Ints]:
-    """Some bytes, and the start and the length of each cell within them."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and not np.isinf(values).any():
-        # orjson writes the shortest text that reads back to the same bits, twenty times faster than repr.
+def _distinct(values: Array | pd.Categorical) -> tuple[Array, Ints | None]:
+    """The values to format, and which of them each row has. Labels come in runs, and times and frequencies recur."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf":
+        bits = values.view(f"i{values.itemsize}")  # which tell -0.0 from 0.0
+        if values.dtype.kind == "i" and int(values.max()) - int(low := values.min()) < len(values):
+            return np.arange(int(low), int(values.max()) + 1), values.astype(np.intp, copy=False) - low
+        if len(pd.unique(bits[:1000])) > 700:
+            return values, None
+        choice, kinds = pd.factorize(bits)
+        return kinds.view(values.dtype), choice
+    keys = values.codes if isinstance(values, pd.Categorical) else values
+    changes = np.append(True, keys[1:] != keys[:-1])
+    return np.asarray(values[changes], object), np.cumsum(changes) - 1
+
+
+def _texts(values: Array, is_label: bool) -> tuple[bytes, Ints, Ints]:
+    """Some bytes, and the start and the length of each value's text within them."""
+    if values.dtype.kind in "iuf" and not np.isinf(values).any():
+        # orjson writes the shortest text that reads back to the same bits, many times faster than repr.
         data = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] + b","
         starts, lengths = _spans(data, b",")
         return data, starts, np.where(np.isnan(values), 0, lengths)
-    # Labels come in runs, so each is encoded once.
-    keys = values.codes if isinstance(values, pd.Categorical) else values
-    changes = np.append(True, (keys[1:] != keys[:-1]) | (keys.dtype.kind == "f"))  # 0.0 equals -0.0
-    heads, run = np.asarray(values[changes], object), np.cumsum(changes) - 1
-    missing = pd.isna(heads)
-    texts = list(map(str, heads))
+    missing, texts = pd.isna(values), list(map(str, values.tolist()))
     joined = "\n" + "\n".join(texts) + "\n"
-    if missing.any() or NEEDS_CARE.search(joined) or joined.count("\n") != len(texts) + 1:
-        cells = [b"" if gap else _encoded(_quoted(escape(t) if is_label else t)) for t, gap in zip(texts, missing)]
-        data, lengths = b"".join(cells), np.array(list(map(len, cells)))
-        starts = np.cumsum(lengths) - lengths
-    else:
-        data = _encoded(joined[1:])
-        starts, lengths = _spans(data, b"\n")
-    return data, starts[run], lengths[run]
+    if not (missing.any() or NEEDS_CARE.search(joined) or joined.count("\n") != len(texts) + 1):
+        return (data := _encoded(joined[1:])), *_spans(data, b"\n")
+    cells = [b"" if gap else _encoded(_quoted(escape(t) if is_label else t)) for t, gap in zip(texts, missing)]
+    lengths = np.array(list(map(len, cells)))
+    return b"".join(cells), np.cumsum(lengths) - lengths, lengths
+
+
+def _padded(data: bytes, starts: Ints, lengths: Ints, width: int, ending: str) -> Array:
+    cells = np.ndarray(len(data) + 1, f"V{width}", data + bytes(width), strides=(1,))[starts]
+    masks = np.ndarray(width + 1, f"V{width}", bytes(width) + FILLER * width, strides=(1,))
+    block = cells.view(np.uint8)
+    block |= masks[width - lengths].view(np.uint8)
+    block[width - 1 :: width] = ord(ending)
+    return cells
 
 
 def _spans(data: bytes, ending: bytes) -> tuple[Ints, Ints]:

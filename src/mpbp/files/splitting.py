@@ -32,7 +32,8 @@ def split(text: str, name: str, delimiter: str, notes: Notes) -> Grid:
     comments: Comments = []
     grid = Grid.joined(name, _blocks(text, name, delimiter, comments))
     notes.count("comment_lines", len(comments))
-    return replace(grid, delimiter=delimiter, comments=comments[:200])
+    plain = "_" not in text and ("," not in text or (delimiter == "," and '"' not in text))
+    return replace(grid, delimiter=delimiter, comments=comments[:200], plain=plain)
 
 
 def _dates_joined(text: str) -> str:
@@ -44,21 +45,35 @@ def _blocks(text: str, name: str, delimiter: str, comments: Comments) -> Iterato
     start, line = 0, 0
     while start < len(text):
         end = text.find("\n", start + BLOCK) + 1 or len(text)
-        if text.find('"', start, end) >= 0:
-            end = len(text)  # a quoted cell may run over the end of any line
-        part = text[start:end]
-        if (plain := _plain_block(part, delimiter, line)) is not None:
+        bare = _without_quotes(part := text[start:end], delimiter)
+        if bare is None:
+            part, end = text[start:], len(text)  # a quoted cell may run over the end of any line
+        if bare is not None and (plain := _plain_block(bare, delimiter, line)) is not None:
             yield plain
+            line += len(plain.lines)
         else:
             rows = records(part, name, delimiter, comments, line)
             while batch := list(islice(rows, 500)):
                 yield Block.of(batch)
-        start, line = end, line + part.count("\n")
+            line += part.count("\n")
+        start = end
+
+
+def _without_quotes(text: str, delimiter: str) -> str | None:
+    """None unless each pair of quotation marks encloses a whole cell that has no need of them, as R writes it."""
+    if '"' not in text:
+        return text
+    parts = text.split('"')
+    inner, pairs, ends = "".join(parts[1::2]), len(parts) // 2, text.replace("\n", delimiter)
+    needed = not all(parts[1::2]) or re.search(r"\s" if delimiter == " " else rf"[\n{delimiter}]", inner)
+    whole = (delimiter + ends).count(delimiter + '"') == pairs == ends.count('"' + delimiter)
+    return "".join(parts) if len(parts) % 2 and whole and not needed else None
 
 
 def _plain_block(text: str, delimiter: str, line: int) -> Block | None:
     """What `records` would give, many times faster, if all the rows are alike and hold nothing special."""
-    if any(mark in text for mark in ('"', "#", "%", "//", "---", "===")) or not text.endswith("\n"):
+    marks = ("#", "%", "//") if line else ("#", "%", "//", "---", "===")
+    if any(mark[0] in text and mark in text for mark in marks) or not text.endswith("\n"):
         return None
     if delimiter != " ":
         words = text.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter)[:-1]

@@ -79,11 +79,11 @@ class Table:
         cells = self.cells(column, blanks)
         filled = cells != ""
         typed = cells if filled.all() else cells[filled]
-        found = to_numbers(typed)
+        found = to_numbers(typed, self.grid.plain)
         if np.isnan(found).any():
             row = int(np.flatnonzero(filled)[np.isnan(found).argmax()])
             raise InputError(f"{self.grid.place(row)}: {column} is {cells[row]!r}, not a finite number")
-        commas = np.flatnonzero(np.strings.find(cells, ",") >= 0)
+        commas = np.flatnonzero(not self.grid.plain and np.strings.find(cells, ",") >= 0)
         if len(commas) and self.grid.delimiter != ";":
             evidence = [*cells[commas].tolist(), *(cell for row in self.grid.head() for cell in row)]
             if not any(map(SURELY_DECIMAL.fullmatch, evidence)):
@@ -98,14 +98,14 @@ class Table:
         return values
 
 
-def to_numbers(cells: Array) -> Floats:
+def to_numbers(cells: Array, plain: bool = False) -> Floats:
     """`to_number` of each cell, and NaN where that is None."""
     try:
         values = cells.astype(float)
     except ValueError:
         codes, texts = distinct(cells)
         return np.array(list(map(to_number, texts)), float)[codes]
-    values[np.isinf(values) | (np.strings.find(cells, "_") >= 0)] = np.nan  # to Python, 1_0 is ten
+    values[np.isinf(values) | (not plain and np.strings.find(cells, "_") >= 0)] = np.nan  # to Python, 1_0 is ten
     return values
 
 

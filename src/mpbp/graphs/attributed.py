@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import io
 import json
 import math
@@ -15,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpbp.errors import InputError
-from mpbp.files.delimited import to_label
 from mpbp.graphs.edge_list import EdgeList, Request
 from mpbp.graphs.labels import check_distinct
 
@@ -132,7 +130,7 @@ def _parsed(content: bytes | str, kind: str, name: str) -> nx.Graph:
             graph.add_edges_from([(*ends, link)])
         return graph
     if kind == "multiline_adjlist":
-        lines = [_plain_numbers(line) for line in content.splitlines() if line.strip() and not line.startswith("#")]
+        lines = [plain_numbers(line) for line in content.splitlines() if line.strip() and not line.startswith("#")]
         return nx.parse_multiline_adjlist(iter(lines), comments="\0", create_using=nx.MultiDiGraph)
     # networkx reads only ASCII, and refuses a repeated edge unless the file calls itself a multigraph.
     text = content.encode("ascii", "xmlcharrefreplace").decode()
@@ -149,41 +147,6 @@ def _hashable(label: Any) -> Any:
     return tuple(map(_hashable, label)) if isinstance(label, list) else label
 
 
-def _plain_numbers(text: str) -> str:
+def plain_numbers(text: str) -> str:
     """networkx writes NumPy's numbers as np.float64(0.5), which it cannot read back."""
     return re.sub(r"\bnp\.\w+\(([^()]*)\)", r"\1", text) if "np." in text else text
-
-
-def read_dictionary_lines(text: str, name: str, request: Request) -> EdgeList:
-    """networkx's edge list, with lines like `a b {'weight': 0.5}`."""
-    number: dict[str, int] = {}
-    ends, lines, attributes = [], [], []
-    one_number = re.compile(r"\{'(\w+)': (-?\d[\d.e+-]*)\}")
-
-    def parsed(typed: str) -> Any:
-        match = one_number.fullmatch(typed)  # the usual case, which is too slow by way of Python's parser
-        return {match[1]: float(match[2])} if match else {} if typed == "{}" else ast.literal_eval(typed)
-
-    for line, typed in enumerate(_plain_numbers(text).split("\n"), 1):
-        front, brace, rest = typed.strip().partition("{")
-        if not (front or brace) or re.match(r"[#%]+(\s|$)", front) or (front.startswith(("#", "%")) and not brace):
-            request.notes.count("comment_lines", bool(front))
-            continue
-        pair = front.split() if front[-1:] not in ",;|\t" else front[:-1].split(front[-1:] or " ")
-        try:
-            data = parsed(brace + rest) if brace else {}
-        except (ValueError, SyntaxError, TypeError, RecursionError):
-            data = None
-        if len(pair) != 2 or not isinstance(data, dict):
-            raise InputError(
-                f"{name}, line {line}: not two labels and their attributes, like a b {{'weight': 0.5}}; "
-                "labels with spaces need another delimiter, or GraphML"
-            )
-        ends += [number.setdefault(label, len(number)) for label in pair]
-        lines.append(line)
-        attributes.append(data)
-    labels, merged = np.unique(np.array([to_label(label.strip()) for label in number], object), return_inverse=True)
-    sources, targets = merged[np.array(ends, np.intp)].reshape(-1, 2).T
-    edges = EdgeList(name, labels.tolist(), sources, targets, place=lambda edge: f"{name}, line {lines[edge]}")
-    take_attributes(edges, attributes, request, quiet=True)
-    return edges

@@ -1,6 +1,6 @@
 """Edges as an input lists them, and the network that they make."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,8 +52,7 @@ class EdgeList:
         return self.place(edge) if self.place else f"{self.name}, edge {self.describe(edge)}"
 
     def sort_labels(self) -> None:
-        texts: list[Hashable] = self.labels
-        order = natural_order(list(map(str, texts)))
+        order = natural_order(list(map(str, self.labels)))
         rank = np.empty_like(order)
         rank[order] = np.arange(len(order))
         self.labels = np.fromiter(self.labels, object, len(order))[order].tolist()

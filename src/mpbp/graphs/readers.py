@@ -14,7 +14,8 @@ from mpbp.files.splitting import split
 from mpbp.files.table import frame_table, text_grid
 from mpbp.files.text import decode
 from mpbp.files.workbook import is_workbook, read_sheet
-from mpbp.graphs.attributed import from_networkx, read_by_networkx, read_dictionary_lines
+from mpbp.graphs.attributed import from_networkx, read_by_networkx
+from mpbp.graphs.dictionary_lines import read_dictionary_lines
 from mpbp.graphs.edge_list import EdgeList, Request
 from mpbp.graphs.edge_tables import EDGES, edges_of, read_edge_table
 from mpbp.graphs.labels import check_distinct
