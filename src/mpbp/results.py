@@ -96,7 +96,9 @@ class Result:
                 write_table(table, staging / f"{name}.csv")
             if self._messages is not None:
                 write_archive(staging / MESSAGES, "messages", {}, self._messages)
-            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
+            text = json.dumps(
+                self.summary | {"tables": list(self.tables)}, indent=2, ensure_ascii=False, allow_nan=False
+            )
             # JSON's escapes for what UTF-8 cannot hold, and for the one character that readers strip.
             text = text.replace("\ufeff", "\\ufeff") + "\n"
             (staging / SUMMARY).write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -29,7 +29,20 @@ CLEAR = {
     **{
         f"{header} / a,b / b,c": PATH for header in ("person1,person2", "u,v", "V1,V2", "ego,alter", "0,1", "From,Whom")
     },
-    **{f"{header} / 1,2,0.5 / 2,3,0.25": VALUED for header in ("i,j,J", "u,v,w", "a,b,strength", "# i,j,J")},
+    **{
+        f"{header} / 1,2,0.5 / 2,3,0.25": VALUED
+        for header in (
+            "i,j,J",
+            "0,1,2",
+            "row,col,data",
+            "id,friend,w",
+            "u,v,w",
+            "u,v,J",
+            "i,k,J",
+            "a,b,strength",
+            "# i,j,J",
+        )
+    },
     "0,1,2 / a,b,0.5": "a-b:0.5",
     ",0,1 / 0,a,b / 1,b,c": PATH,
     ",source,target / 0,a,b / 1,b,c": PATH,
@@ -61,6 +74,8 @@ CLEAR = {
     "New York\tSan Jose / San Jose\tEl Paso": "New_York-San_Jose San_Jose-El_Paso",
     "# from 2019 to 2020 / 1 2 0.5 / 2 3 0.25": VALUED,
     "# edges from i to j / 1 2 0.5 / 2 3 0.25": VALUED,
+    "% source and target / 1 2 0.5 / 2 3 0.25": VALUED,
+    "3 / 0 1 0 / 1 0 1 / 0 1 0": "0-1 1-2",
     "1,2.0 / 2,3.0": "1-2 2-3",
     "0 1 {} / 1 2 {'weight': 0.5}": "0-1 1-2:0.5",
     "a,b,{'weight': np.float64(0.5), 'colour': 'red'}": "a-b:0.5",
@@ -91,7 +106,10 @@ DOUBTFUL = [
 ]
 REFUSED = [
     ("caller,callee / alice,bob / bob,carol", "could be a header above 2 rows.*graph.header"),
-    ("0,1,2 / 1,2,0.5 / 2,3,0.5 / 3,4,0.5 / 4,5,0.5", "graph.header"),
+    ("0,1 / 5,6 / 6,7", "graph.header"),
+    ("5 4 / 1 2 1 / 2 3 1", "counts 4 edges where the file has 2"),
+    ("0 1 2 / 1 3 / 2 3", "line 2: J is empty.*adjlist"),
+    ("1 -- 2 / 2 -- 3", "arrow"),
     ("9 2 / 1 2 / 2 3", "could be an edge, or say that there are 9 nodes"),
     ("t i j / 20 1 2 / 40 2 3", "graph.contacts"),
     ("20 1 2 A B / 40 2 3 B B", "graph.columns.*graph.contacts"),

@@ -34,7 +34,11 @@ class Form:
 
     def candidates(self, column: str, headings: Sequence[str], hints: bool = False) -> list[int]:
         """A column's own name outranks its other spellings, which are then just extra columns."""
-        keys, names = [heading.lstrip("#% ").lower() for heading in headings], self.columns[column]
+        typed, names = [heading.lstrip("#% ") for heading in headings], self.columns[column]
+        keys = [word.lower() for word in typed]
+        if "J" in self.columns:  # a j is the target if an i stands just before it, and otherwise the value
+            beside = [before + word in ("ij", "IJ") for before, word in zip(["", *typed], typed)]
+            keys = ["" if key == "j" and paired != (column == "target") else key for key, paired in zip(keys, beside)]
         for words in ([column.lower()], names.spellings, *([hint] for hint in names.hints if hints)):
             if found := [at for at, key in enumerate(keys) if key in words]:
                 return found
@@ -46,14 +50,11 @@ class Form:
     def roles(self, headings: Sequence[str], place: str) -> dict[str, int]:
         """Where each column is that the headings name."""
         roles: dict[str, int] = {}
-        free = list(headings)
         for column in self.columns:
-            found = self.candidates(column, free, hints=True)
-            if len({free[at] for at in found}) == 2 and {free[at] for at in found} == {"j", "J"}:
-                found = [free.index("J" if column == "J" else "j")]
+            found = [at for at in self.candidates(column, headings, hints=True) if at not in roles.values()]
             if len(found) > 1:
-                both = " and ".join(repr(free[at]) for at in found[:2])
+                both = " and ".join(repr(headings[at]) for at in found[:2])
                 raise InputError(f"{place}: more than one column could be {column}: {both}; rename one of them")
             if found:
-                roles[column], free[found[0]] = found[0], ""
+                roles[column] = found[0]
         return roles

@@ -59,7 +59,7 @@ def _named_header(grid: Grid, form: Form) -> int | None:
         below, own_names = rows[at + 1 :], set(form.needed) <= {cell.lower() for cell in cells}
         if not own_names and any(map(is_quantity, cells)):
             continue
-        if grid.delimiter == " " and below and _is_sentence(cells, form, grid[at + 1 :]):
+        if grid.delimiter == " " and below and _is_sentence(cells, form, grid[at + 1 :], in_row=True):
             continue
         later = {cell for row in below for cell in row if not is_quantity(cell)}
         if own_names or not any(len(row) == len(cells) and later.intersection(row) for row in rows[:at]):
@@ -67,14 +67,14 @@ def _named_header(grid: Grid, form: Form) -> int | None:
     return None
 
 
-def _is_sentence(words: list[str], form: Form, below: Grid) -> bool:
+def _is_sentence(words: list[str], form: Form, below: Grid, in_row: bool) -> bool:
     """Such as "edges from i to j", which holds the names of two columns by chance."""
     places = sorted(form.candidates(column, words, hints=True)[0] for column in form.needed)
     if places[-1] - places[0] == len(places) - 1 and form.required > 1:
         return False
     known = {at for column in form.columns for at in form.candidates(column, words)}
     own_names = set(form.needed) <= {word.lower() for word in words}
-    return len(known) < len(words) and not (own_names and len(words) == below.usual_width)
+    return len(known) < len(words) and not (own_names and in_row and len(words) == below.usual_width)
 
 
 def _commented_header(grid: Grid, form: Form) -> list[str] | None:
@@ -84,7 +84,7 @@ def _commented_header(grid: Grid, form: Form) -> list[str] | None:
         words = text.split() if grid.delimiter in " " else [word.strip(' "') for word in text.split(grid.delimiter)]
         fits = len(words) == grid.width or (len(words) > grid.width and grid.delimiter not in " ")
         names = fits and form.is_named_by(words, hints=True) and not any(map(is_quantity, words))
-        if names and (grid.delimiter not in " " or not _is_sentence(words, form, grid)):
+        if names and (grid.delimiter not in " " or not _is_sentence(words, form, grid, in_row=False)):
             return words
     return None
 
@@ -167,7 +167,7 @@ def _is_header(grid: Grid, form: Form, notes: Notes) -> bool:
     columns = [set(body[:1000].column(at).tolist()) - {""} for at in range(min(len(first), 50))]
     kinds = [set(map(_kind, cells)) for cells in columns]
     if first == [str(at) for at in range(body.width)] and len(first) > 1:
-        return _is_numbering(grid, form, kinds)
+        return _is_numbering(grid, form, kinds, notes)
     if any(map(is_quantity, first)):
         return False
     above_numbers = any(kind == {(True,)} for kind in kinds)
@@ -196,21 +196,26 @@ def _is_header(grid: Grid, form: Form, notes: Notes) -> bool:
     raise _undecided(grid, form)
 
 
-def _is_numbering(grid: Grid, form: Form, kinds: list[set[tuple[bool, ...]]]) -> bool:
+def _is_numbering(grid: Grid, form: Form, kinds: list[set[tuple[bool, ...]]], notes: Notes) -> bool:
     """Whether 0, 1, 2 is the header that pandas gives to columns without names."""
     if grid.delimiter == " ":
         return False
     body, ends = grid[1:], range(form.required)
-    if not any(body.holds(cell, ends) for cell in grid.row(0)[: form.required]) and (True,) not in kinds[0]:
-        return True
-    if form.required == 2 == len(kinds) - 1:
-        sources, targets = body.column(0), body.column(1)
-        repeats = ((sources == "0") & (targets == "1")) | ((sources == "1") & (targets == "0"))
+    known = [body.holds(cell, ends) for cell in "012"]
+    if any((True,) not in kind for kind in kinds[: form.required]):
+        return form.required > 2 or not any(known[:2])
+    if form.required != 2:
+        return False
+    if len(kinds) == 3:
         values = body.column(2)
-        if (repeats & (sources == "0") & (values != "2")).any():
+        if ((body.column(0) == "0") & (body.column(1) == "1") & (values != "2")).any():
             return True  # as an edge, it would contradict a later row
-        if (np.strings.find(values, ".") >= 0).all() or not body.holds("0", ends) and not body.holds("1", ends):
-            raise _undecided(grid, form)
+        if (np.strings.find(values, ".") >= 0).all():
+            if known[0]:
+                notes.warn(f"{grid.place(0)}: '0 1 2' was read as a header; if it is an edge, set graph.header: false")
+            return True
+    if not any(known):
+        raise _undecided(grid, form)
     return False
 
 

@@ -20,7 +20,7 @@ DELIMITERS = "\t;,| "
 MOST_LINES = 20_000_000
 BLOCK = 2**18
 COMMENT = re.compile(r"(?:[#%]+|//)(?:\s|$)")
-RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
+RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*|```\w*\s*")
 Comments = list[tuple[int, str]]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mpbp.arrays import Array, Floats, Ints
 from mpbp.errors import InputError
-from mpbp.files.delimited import to_label, to_number
+from mpbp.files.delimited import is_quantity, to_label, to_number
 from mpbp.files.form import Form
 from mpbp.files.grid import Grid, distinct
 from mpbp.files.header import counts_rows, find_header
@@ -77,7 +77,7 @@ class Table:
     def numbers(self, column: str, blanks: bool = False) -> Floats:
         """With `blanks`, an empty cell is NaN."""
         cells = self.cells(column, blanks)
-        filled = cells != ""
+        filled = (cells != "") & (not blanks or cells != "NA")  # as R writes a gap
         typed = cells if filled.all() else cells[filled]
         found = to_numbers(typed, self.grid.plain)
         if np.isnan(found).any():
@@ -165,4 +165,6 @@ def arranged(body: Grid, headings: list[str] | None, form: Form, notes: Notes, c
 
 
 def _is_index(heading: str, body: Grid) -> bool:
-    return bool(INDEX.fullmatch(heading)) or (heading.lower() in ("id", "no", "#", "row") and counts_rows(body, 0))
+    """The heading says so, or it counts the rows and the labels beside it are words."""
+    words = not any(map(is_quantity, body[:200].column(1).tolist()))
+    return bool(INDEX.fullmatch(heading)) or (words and counts_rows(body, 0) and heading.lower() in ("id", "no", "row"))

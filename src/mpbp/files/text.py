@@ -41,7 +41,9 @@ def decode(data: bytes, name: str, encoding: str | None, notes: Notes, legacy: s
         text = "\0"
     except (LookupError, ValueError):
         raise InputError(f"{name}: unknown encoding {codec!r}") from None
-    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
+    if (nul := text.find("\0")) > 0 and text.count("\0") < 10:
+        raise InputError(f"{name}, line {text.count(chr(10), 0, nul) + 1}: a null character, which is not text")
+    if nul >= 0 or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
         raise InputError(f"{name}: this is not text in {codec}; save it as UTF-8, or name its graph.encoding")
     if codec != "utf-8":
         notes.facts["encoding"] = codec

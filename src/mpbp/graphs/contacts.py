@@ -37,6 +37,11 @@ def read_contacts(source: Path | pd.DataFrame, request: Request) -> tuple[EdgeLi
         _check_order(table, request)
     times, calendar = _times(table)
     clock = _clock(keys, times, calendar)
+    if calendar is None and to_number(str(keys.get("step", 1))) is None and 0 < np.ptp(times) < min(clock.step, 1000):
+        notes.warn(
+            f"{table.grid.name}: its times were taken for seconds, and span only {np.ptp(times):g} of them; "
+            "if they count days or hours, give graph.step as a number of those"
+        )
     return edges_of(table, request), clock.steps(times), clock
 
 

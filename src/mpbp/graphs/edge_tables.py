@@ -23,17 +23,18 @@ EDGES = Form("edges", {"source": SOURCE, "target": TARGET, "J": VALUE}, 2, settl
 _TIMED = Form("", {"t": TIME}, 1)
 # Headings of numbers that Gephi and networkx add, and that are no values.
 _BOOKKEEPING = ("id", "key", "label", "index")
+_NOTATION = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\S+ (<?[-=]+>|--+) .*")
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
 
 
 def read_edge_table(grid: Grid, request: Request) -> EdgeList:
     keys, notes = request.keys, request.notes
     numbered: list[str] = []
-    if "header" not in keys:
+    if "header" not in keys and "columns" not in keys:
         grid, numbered = _without_counts(grid, notes)
     table = grid_table(grid, EDGES, notes, False if numbered else keys.get("header"), keys.get("columns", ()))
     if table.headings is None and "columns" not in keys:
-        _check_unnamed(table, notes)
+        _check_unnamed(table, notes, blanks="couplings" in keys)
     edges = edges_of(table, request)
     if numbered:
         listed = set(edges.labels)
@@ -81,15 +82,26 @@ def _without_counts(grid: Grid, notes: Notes) -> tuple[Grid, list[str]]:
         int(first[-1][:12]),
         len(first) != body.usual_width or len(first) == 3,
     )
-    if count != len(body) or not (apart or grid.delimiter in " \t"):
+    if count != len(body):
+        if len(first) == 2 < body.widths.min():
+            raise InputError(
+                f"{grid.place(0)}: {shown(first)} is an edge whose J is empty, or it counts {count:,} edges where "
+                f"the file has {len(body):,}"
+            )
         return grid, []
     ends = to_numbers(np.append(body.column(0), body.column(1)))
     base = 0 if ends.min() == 0 else 1
     if np.isnan(ends).any() or (ends % 1).any() or ends.min() < 0 or ends.max() >= nodes + base:
         return grid, []
     readings = f"{counted(nodes, 'node')} and {counted(count, 'edge')}"
-    if not apart and count in ends:  # then it would do as an edge too
-        if ends.max() < nodes + base - 1:
+    if not apart and grid.delimiter not in " \t":  # those who write counts first do not write CSV
+        if len(np.unique(ends)) == nodes:
+            notes.warn(
+                f"{grid.place(0)}: {shown(first)} was read as an edge; if it says {readings}, set graph.header: true"
+            )
+        return grid, []
+    if not apart and count <= nodes:  # then it would do as an edge too
+        if len(np.unique(ends)) < nodes:
             raise InputError(
                 f"{grid.place(0)}: {shown(first)} could be an edge, or say that there are {readings}; {SETTLE}"
             )
@@ -100,17 +112,24 @@ def _without_counts(grid: Grid, notes: Notes) -> tuple[Grid, list[str]]:
     return body, [str(node + base) for node in range(nodes)]
 
 
-def _check_unnamed(table: Table, notes: Notes) -> None:
+def _check_unnamed(table: Table, notes: Notes, blanks: bool) -> None:
     """Without a header the columns are source, target, J and, as in KONECT, a time."""
     grid = table.grid
     if konect_kind(grid) and grid.width <= 4:
         return
+    if all(_NOTATION.fullmatch(" ".join(row)) for row in grid.head()):
+        raise InputError(f"{grid.place(0)}: {shown(grid.row(0))} has brackets or an arrow; give just the two labels")
     timed = _starts_with_times(grid)
     advice = "if the rows are contacts in time (t, source, target), give the file as graph.contacts"
     if grid.width > 2 and not table.is_numeric(2) and (len(grid) > 1 or timed):
         raise InputError(
             f"{grid.place(0)}: J is {grid.column(2)[0]!r}, not a finite number. Name the columns in graph.columns; for "
             f"lists of neighbours set graph.format: adjlist; {advice}"
+        )
+    if grid.widths.min() == 2 < grid.width and not blanks:
+        raise InputError(
+            f"{grid.place(int(grid.widths.argmin()))}: J is empty, while other rows have one; give graph.couplings "
+            "for such edges, or set graph.format: adjlist if the rows list each node's neighbours"
         )
     split_decimals = grid.delimiter == "," and set(grid[:200].column(2).tolist()) <= {"0", "-0"}
     indexed = grid.width == 4 and counts_rows(grid, 0) and (np.strings.find(grid.column(3), ".") >= 0).any()
@@ -141,6 +160,8 @@ def _starts_with_times(grid: Grid) -> bool:
     beyond = times[-1] > np.nan_to_num(np.append(to_numbers(second), partners)).max()
     rounded = len(one) > 1 and np.gcd.reduce(np.clip(times, -1e15, 1e15).astype(np.int64)) >= 10 and len(three) > 1
     alike = len(two & three) / len(two) > len(one & two) / len(two)
+    if two & three and len(three) > 1 and (first == second).any() and len(two & three) >= len(two) / 2:
+        return True  # as edges they would have self-loops, and as contacts they have none
     return bool((beyond and (alike or (rounded and not one & two))) or (alike and len(one) > 2 and not one & two))
 
 
@@ -224,14 +245,14 @@ def _ends(table: Table, notes: Notes) -> tuple[list[str], Ints, Ints]:
 def _without_stray_points(labels: list[str], sides: Ints, name: str, notes: Notes) -> tuple[list[str], Ints]:
     """pandas writes a column of whole numbers as 2.0, 3.0 if it once held a gap."""
     bare = [match[1] if (match := WHOLE_WITH_POINT.fullmatch(label)) else label for label in labels]
+    known = set(labels)
+    twins = [(short, label) for short, label in zip(bare, labels) if short != label and short in known]
+    if not twins:
+        return labels, sides
     pointed = np.array([short != label for short, label in zip(bare, labels)])[sides]
     if any(pointed[side].all() and not pointed[1 - side].any() for side in (0, 1)):
         merged, numbers = np.unique(np.array(bare, object), return_inverse=True)
-        notes.facts["labels"] = "2.0 is read as 2"
+        notes.facts["labels"] = f"{twins[0][1]} is read as {twins[0][0]}, and so on"
         return merged.tolist(), numbers[sides]
-    known = set(labels)
-    for short, label in zip(bare, labels):
-        if short != label and short in known:
-            notes.warn(f"{name}: {short!r} and {label!r} were read as two nodes; if they are one, write them alike")
-            break
+    notes.warn(f"{name}: {twins[0][0]!r} and {twins[0][1]!r} were read as two nodes; if they are one, write them alike")
     return labels, sides

@@ -109,6 +109,8 @@ def read_matrix_market(text: str, name: str, request: Request) -> EdgeList:
 
 def read_matrix_table(grid: Grid, request: Request, certain: bool) -> EdgeList | None:
     """A square of numbers, perhaps with labels above it and beside it. None if the table is something else."""
+    if len(grid) > 3 and grid.widths[0] == 1 < grid.widths[1]:  # a title, or the number of nodes
+        grid = grid[1:]
     found = _square(grid, certain) if len(grid) and (certain or not konect_kind(grid)) else None
     if found is None:
         if certain:

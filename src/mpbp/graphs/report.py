@@ -26,7 +26,7 @@ def _phrases(facts: dict[str, Any]) -> list[str]:
     def text(value: Any) -> str:
         return ", ".join(map(_printable, value)) or "none" if isinstance(value, list) else _printable(value)
 
-    return [f"{name.replace('_', ' ')}: {text(value)}" for name, value in facts.items() if value != 0]
+    return [f"{name.replace('_', ' ')}: {text(value)}" for name, value in facts.items() if value != 0 or name == "rows"]
 
 
 def _printable(value: Any) -> str:

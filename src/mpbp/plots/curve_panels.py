@@ -108,6 +108,7 @@ def densities(panel: Axes, views: Sequence[View], nodes: Sequence[str], time: in
             panel.plot(average.index, average, label=label, color=colour, ls=DASHES[number % len(DASHES)])
     panel.set(xlabel="state $x$", ylabel="density")
     panel.set_ylim(bottom=0)
+    panel.locator_params(axis="x", nbins=5)
     if len(panel.lines) > 1:
         panel.legend(**LEGEND_BELOW)
     when = f" at $t$ = {time}" if len(views) > 1 and time is not None else ""

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from mpbp.arrays import Floats, Ints
+from mpbp.arrays import Array, Floats, Ints, Mask
 from mpbp.plots.lettering import lettered
 from mpbp.plots.placement import place_nodes
 from mpbp.plots.view import View
@@ -67,7 +67,7 @@ def node_map(panel: Axes, view: View) -> str:
         if view.is_epidemic:
             kinds = [
                 ("seen infected", ~tested & positive, "o", "black"),
-                ("seen not", ~tested & ~positive, "o", "white"),
+                ("seen uninfected", ~tested & ~positive, "o", "white"),
             ]
         kinds += [("positive", tested & positive, "^", "black"), ("negative", tested & ~positive, "v", "white")]
         size = np.clip(2500 / max(len(readings), view.means.shape[1]), 4, 28)
@@ -93,43 +93,53 @@ def coloured_graph(panel: Axes, view: View, time: int | None, chosen: Ints) -> s
     edges, count, column = view.edges, len(view.rows), view.column(time)
     assert edges is not None
     sources, targets, values = view.numbers(edges["source"]), view.numbers(edges["target"]), view.means[:, column]
-    positions = place_nodes(count, sources, targets)
-    points, size = np.column_stack([positions.real, positions.imag]), np.clip(5000 / count, 3, 170)
-    arrows = (edges["both_ways"] == 0).to_numpy() & (len(edges) <= 150)
-    thickness = np.clip(12 / max(len(edges), 1) ** 0.5, 0.12, 1)
-    lines = np.stack([points[sources], points[targets]], axis=1)
-    panel.add_collection(
-        LineCollection(list(lines[~arrows]), colors="0.6", lw=thickness, zorder=1, rasterized=len(lines) > 3000)
-    )
-    for start, end in lines[arrows]:
-        style = {
-            "arrowstyle": "-|>",
-            "color": "0.5",
-            "lw": thickness,
-            "shrinkA": size**0.5 / 2,
-            "shrinkB": size**0.5 / 2,
-        }
-        panel.annotate("", end, start, arrowprops=style, zorder=1)
-    order = np.argsort(np.abs(values), kind="stable")  # the strongest on top
-    scale, rim = colour_scale(view.means if count <= NAMED_NODES else values), min(0.6, size / 40)
-    dots = panel.scatter(
-        points[order, 0], points[order, 1], size, values[order], edgecolors="0.25", lw=rim, zorder=2, **scale
-    )
-    panel.figure.colorbar(dots, ax=panel, label=view.quantity)
+    positions, size = place_nodes(count, sources, targets), np.clip(5000 / count, 5, 170)
+    _draw_edges(panel, positions[sources], positions[targets], (edges["both_ways"] == 0).to_numpy(), size**0.5 / 2)
+    # Among many nodes, a few extreme ones would leave all the others pale.
+    clipped = np.clip(values, *np.quantile(values, [0.01, 0.99])) if count > MOST_ROWS else values
+    scale = colour_scale(view.means if count <= NAMED_NODES else clipped)
+    order, rim = np.argsort(np.abs(values), kind="stable"), 0.6 if count <= 100 else 0.25 * (count <= 1000)
+    x, y = positions.real[order], positions.imag[order]  # the strongest on top
+    dots = panel.scatter(x, y, size, values[order], edgecolors="0.25", lw=rim, zorder=2, **scale)
+    beyond = (values.min() < scale["norm"].vmin and scale["norm"].vmin < 0) + 2 * (values.max() > scale["norm"].vmax)
+    panel.figure.colorbar(dots, ax=panel, label=view.quantity, extend=("neither", "min", "max", "both")[beyond])
+    inside = count <= NAMED_NODES and max(map(len, view.rows)) <= 2
     for node in range(count) if count <= NAMED_NODES else chosen:
-        panel.annotate(
-            lettered(view.rows[node], 18 if count <= 12 else 10),
-            points[node],
-            (0, size**0.5 / 2 + 1.5),
-            textcoords="offset points",
-            ha="center",
-            va="bottom",
-            fontsize=8 if count <= 12 else 6.5,
-            bbox={"boxstyle": "round,pad=0.08", "color": "white", "alpha": 0.7, "lw": 0},
-        )
-    panel.margins(0.1 if count <= NAMED_NODES else 0.03)
+        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8 if count <= 12 else 6.5}
+        if inside:
+            style["color"] = "white" if sum(dots.to_rgba(values[node])[:3]) < 1.4 else "black"
+        else:
+            neighbours = np.append(targets[sources == node], sources[targets == node])
+            style |= _beside(positions[neighbours] - positions[node], size**0.5 / 2 + 1.5)
+        label = lettered(view.rows[node], 18 if count <= 12 else 10)
+        panel.annotate(label, (positions[node].real, positions[node].imag), **style)
+    panel.margins(0.14 if count <= NAMED_NODES and not inside else 0.05)
+    panel.set_aspect("equal", adjustable="datalim")
     panel.set_axis_off()
     return "The graph" if view.times is None else f"The graph at $t$ = {view.times[column]}"
+
+
+def _draw_edges(panel: Axes, starts: Array, ends: Array, one_way: Mask, radius: float) -> None:
+    lines = np.stack([starts, ends], axis=1)
+    lines, arrows = np.stack([lines.real, lines.imag], axis=2), one_way & (len(lines) <= 150)
+    thickness, many = np.clip(8 / max(len(lines), 1) ** 0.5, 0.12, 1), len(lines) > 3000
+    panel.add_collection(LineCollection(list(lines[~arrows]), colors="0.65", lw=thickness, zorder=1, rasterized=many))
+    for start, end in lines[arrows]:
+        style = {"arrowstyle": "-|>", "color": "0.5", "lw": thickness, "shrinkA": radius, "shrinkB": radius}
+        panel.annotate("", end, start, arrowprops=style, zorder=1)
+
+
+def _beside(edges: Array, distance: float) -> dict[str, Any]:
+    """A label's place: on the side of its node that is farthest from any edge."""
+    sides = np.array([1j, -1j, 1, -1])
+    side = sides[(sides[:, None].conj() * np.exp(1j * np.angle(edges))).real.max(axis=1, initial=0.3).argmin()]
+    return {
+        "xytext": (distance * side.real, distance * side.imag),
+        "textcoords": "offset points",
+        "ha": ("center", "left", "right")[int(side.real)],
+        "va": ("center", "bottom", "top")[int(side.imag)],
+        "bbox": {"boxstyle": "round,pad=0.08", "color": "white", "alpha": 0.7, "lw": 0},
+    }
 
 
 def steady_means(panel: Axes, view: View) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mpbp.errors import InputError
 from mpbp.files.atomic import atomic_file
@@ -21,7 +22,7 @@ from mpbp.results import Result
 
 # A panel draws itself, and returns its title.
 Panel = Callable[[Axes], str]
-PANEL_INCHES = 4.7, 3.9
+PANEL_INCHES = 4.9, 4.1
 # Without dates, the same results give the same bytes.
 FORMATS: dict[str, dict[str, None] | None] = {
     "png": None,
@@ -61,7 +62,8 @@ def picture(
     with matplotlib.style.context(["default", STYLE, {"font.family": font_families(), "svg.hashsalt": "mpbp"}]):
         columns = 2 if len(panels) == 4 else min(len(panels), 3)
         rows = -(-len(panels) // columns)
-        figure = Picture((PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.5), layout="constrained")
+        spacing = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.1)
+        figure = Picture((PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.5), layout=spacing)
         for number, draw in enumerate(panels):
             panel = figure.add_subplot(rows, columns, number + 1)
             panel.set_title(f"({chr(ord('a') + number)})  {draw(panel)}")
@@ -134,8 +136,8 @@ def _caption(figure: Figure, views: Sequence[View]) -> None:
     graph, model = summary.get("graph"), summary["experiment"]["model"]
     where = f"{counted(graph['nodes'], 'node')} and {counted(graph['edges'], 'edge')}" if graph else "an infinite graph"
     name = model.get("class") or Path(model.get("file", "")).stem or model["kind"]
-    whose = lettered(views[0].name, 30) + ": " if len(views) > 1 else ""
-    title = f"{whose}{lettered(name, 30)} on {where}, by {summary.get('method')}"
+    whose = lettered(views[0].name, 30) if len(views) > 1 else f"mpbp {summary.get('method')}"
+    title = f"{whose}: {lettered(name, 30)} on {where}"
     figure.suptitle("\n".join(filter(None, [title, describe(views[0].result)])), fontsize=10)
     doubts = list(dict.fromkeys(doubt for view in views for doubt in view.result.summary.get("warnings", ())))
     doubts = [f"{view.name} did not converge" for view in views if not view.result.summary.get("converged")] + doubts

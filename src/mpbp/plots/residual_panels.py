@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 
 from mpbp.arrays import Floats, Ints
 from mpbp.errors import InputError
@@ -80,7 +81,7 @@ def _dots(panel: Axes, x: Floats, y: Floats, number: int, name: str) -> None:
 
 def _legend(panel: Axes) -> None:
     for handle in panel.legend(**LEGEND_BELOW, markerscale=1.5).legend_handles:
-        if handle is not None:
+        if isinstance(handle, PathCollection):  # the dots are faint where there are many
             handle.set_alpha(1)
 
 
