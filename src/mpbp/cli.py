@@ -107,7 +107,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     _check_folder(out)
     with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
         # What was read comes at once, so that a long run on a misread file can be stopped.
-        report = [] if arguments.quiet else [f"mpbp: {line}" for line in graph_report(run.problem.graph)]
+        report = [] if arguments.quiet else [f"mpbp: {line}" for line in graph_report(run.problem.dynamics.graph)]
         if report and "kind" not in run.problem.spec["graph"]:
             print(*report, sep="\n", file=sys.stderr)
             report.clear()

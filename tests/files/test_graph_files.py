@@ -313,6 +313,13 @@ def test_yaml_keeps_labels_and_takes_tabs():
         "horizon": 2,
         "observations": [{"node": "1e3", "t": 1}],
     }
+    sweeps = (
+        "a: {model: {beta: [0.10, 2.5], initial: [0.1, 0.20], soft: [[1.10], [2]]}}\nb: {model: {initial: [1.10]}}"
+    )
+    assert parse_yaml(sweeps, "config") == {
+        "a": {"model": {"beta": [0.1, 2.5], "initial": [0.1, 0.2], "soft": [["1.10"], [2]]}},
+        "b": {"model": {"initial": ["1.10"]}},
+    }
     with pytest.raises(mpbp.InputError, match="line 2: a tab"):
         parse_yaml("model:\n\tkind: ising", "spec")
 

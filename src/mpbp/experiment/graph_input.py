@@ -27,7 +27,9 @@ def load_network(spec: Spec, base: Path, in_memory: dict[str, Any] | None, model
         return network
     sources = {key: base / value if isinstance(value, str) else value for key, value in keys.items()}
     from_edges = any(isinstance(value, str) and value == "edges" for value in spec["model"].values())
-    request = Request(keys, list(declared(model)), from_edges or model._uses_couplings, limits.check_size, spec["seed"])
+    request = Request(
+        keys, list(declared(model)), from_edges or model.needs_edge_values, limits.check_size, spec["seed"]
+    )
     source = sources["contacts" if "contacts" in keys else "file"]
     if "contacts" in keys:
         edges, steps, clock = read_contacts(source, request)

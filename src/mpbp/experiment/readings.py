@@ -46,12 +46,12 @@ class Observation:
     @property
     def is_point(self) -> bool:
         """A certain reading of a continuous state. Its likelihood is a delta function."""
-        return self.noise == 0 and not self.model._is_discrete()
+        return self.noise == 0 and not self.model.has_discrete_state()
 
     def likelihood(self, x: Array) -> Array:
-        if self.model._is_discrete() or self.noise == 0:
+        if self.model.has_discrete_state() or self.noise == 0:
             return np.where(x == self.value, 1 - self.noise, self.noise / (len(self.model.states or "xx") - 1))
-        gap, period = x - self.value, self.model._period
+        gap, period = x - self.value, self.model.state_period
         if period:
             turns = int(9 * self.noise / period) + 2
             gap = gap + period * np.arange(-turns, turns + 1).reshape(-1, *[1] * x.ndim)
@@ -82,19 +82,22 @@ def read_observations(
     observations: dict[Any, Observation] = {}
     for at, (place, node, t, typed, text) in enumerate(rows):
         model, level = model_at(node), noise if np.isnan(own_noise[at]) else float(own_noise[at])
-        value = model._state_names.get(typed.upper())
+        value = model.state_names.get(typed.upper())
         if value is None:
             value = float(replace(table, grid=table.grid[at : at + 1]).numbers("value")[0])
-        if model._is_discrete():
+        if model.has_discrete_state():
             if value not in (model.states or ()):
                 raise InputError(f"{place}: the value {typed} is not one of the states {tuple(model.states or ())}")
         elif (
-            level == 0 and not model._period and model.interval and not model.interval[0] <= value <= model.interval[1]
+            level == 0
+            and not model.state_period
+            and model.interval
+            and not model.interval[0] <= value <= model.interval[1]
         ):
             raise InputError(f"{place}: the value {typed} is outside the states {model.interval}")
         elif level == 0 and value in (model.states or ()):
             value = np.nextafter(value, 0)  # the end of a continuous node's interval, not its neighbours' state
-        if level < 0 or (level > 1 and model._is_discrete()) or (model._period and level > 100):
+        if level < 0 or (level > 1 and model.has_discrete_state()) or (model.state_period and level > 100):
             raise InputError(f"{place}: the noise {level} is out of range")
         # A noisy reading repeated is new evidence; a certain one is not.
         first = observations.setdefault(
@@ -120,7 +123,7 @@ def read_tests(
         word = re.sub(r"(?<=\w)[ _-]+", "", to_label(typed).lower().rstrip(".")) if number is None else f"{number:g}"
         if word not in POSITIVE | NEGATIVE:
             raise InputError(f"{place}: the result {typed!r} is neither positive nor negative; mend or remove that row")
-        if not model._is_discrete() or 1 not in (model.states or ()):
+        if not model.has_discrete_state() or 1 not in (model.states or ()):
             raise InputError(f"{place}: a test asks whether the state is 1, which this model lacks; use observations")
         positive = word in POSITIVE
         chances = (1 - specificity, sensitivity) if positive else (specificity, 1 - sensitivity)

@@ -11,6 +11,7 @@ import yaml
 from mpbp.errors import InputError
 from mpbp.files.notes import Notes
 from mpbp.files.packed import LARGEST_FILE, ZIP, read_bytes, read_unpacked
+from mpbp.files.yaml_labels import keep_labels
 
 __all__ = ["decode", "parse_yaml", "read_bytes", "read_text", "read_yaml"]
 LARGEST_YAML = 4 * 2**20
@@ -99,33 +100,8 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
     def construct_document(self, node: yaml.Node) -> Any:
-        _keep_labels(node, "", "", set())
+        keep_labels(node)
         return super().construct_document(node)
-
-
-def _keep_labels(node: yaml.Node, outer: str, key: str, seen: set[tuple[int, str, str]]) -> None:
-    """Where a node is named, 1_2, 1.10 and true are text: in a parameter's list or mapping, and after `node`."""
-    if (id(node), outer, key) in seen:
-        return
-    seen.add((id(node), outer, key))
-    labels = [node] if key == "node" else []
-    if isinstance(node, yaml.MappingNode):
-        labels = [name for name, _ in node.value] if outer == "model" else []
-        for name, value in node.value:
-            inner = name.value if isinstance(name, yaml.ScalarNode) else ""
-            if inner.startswith("model.") and isinstance(value, yaml.SequenceNode):  # a sweep over a parameter
-                for item in value.value:
-                    _keep_labels(item, "model", inner, seen)
-            else:
-                _keep_labels(value, key, inner, seen)
-    elif isinstance(node, yaml.SequenceNode):
-        labels = node.value if outer == "model" else []
-        for item in node.value:
-            _keep_labels(item, "", "", seen)
-    for label in labels:
-        typed = isinstance(label, yaml.ScalarNode) and label.tag.endswith((":int", ":float", ":bool", ":null"))
-        if typed and not re.fullmatch(r"0|-?[1-9][0-9]*|", label.value):
-            label.tag = "tag:yaml.org,2002:str"
 
 
 for _tag, _pattern in {

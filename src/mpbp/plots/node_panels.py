@@ -114,7 +114,8 @@ def coloured_graph(panel: Axes, view: View, time: int | None, chosen: Ints) -> s
         label = lettered(view.rows[node], 18 if count <= 12 else 10)
         panel.annotate(label, (positions[node].real, positions[node].imag), **style)
     panel.margins(0.14 if count <= NAMED_NODES and not inside else 0.05)
-    panel.set_aspect("equal", adjustable="datalim")
+    if count <= NAMED_NODES and not inside:  # so that the labels avoid the edges as drawn
+        panel.set_aspect("equal", adjustable="datalim")
     panel.set_axis_off()
     return "The graph" if view.times is None else f"The graph at $t$ = {view.times[column]}"
 
