@@ -280,6 +280,7 @@ def test_bad_graphs_in_memory(graph, message):
         "person,h / a,1 / b,0",
         ",h / a,1 / b,0",
         ",person,h / 0,a,1 / 1,b,0",
+        "team,person,h / x,a,1 / y,b,0",
         "who H / a 1 / b 0",
         "Id,Label,h / a,Ada,1 / b,Ben,0",
         "Id,Label,h / 0,a,1 / 1,b,0",
@@ -313,9 +314,7 @@ def test_yaml_keeps_labels_and_takes_tabs():
         "horizon": 2,
         "observations": [{"node": "1e3", "t": 1}],
     }
-    sweeps = (
-        "a: {model: {beta: [0.10, 2.5], initial: [0.1, 0.20], soft: [[1.10], [2]]}}\nb: {model: {initial: [1.10]}}"
-    )
+    sweeps = "a: {model: {beta: [0.10, 2.5], initial: [0.1, 0.20], soft: [[1.10], [2]]}}\nb: {model: {initial: [1.10]}}"
     assert parse_yaml(sweeps, "config") == {
         "a": {"model": {"beta": [0.1, 2.5], "initial": [0.1, 0.2], "soft": [["1.10"], [2]]}},
         "b": {"model": {"initial": ["1.10"]}},

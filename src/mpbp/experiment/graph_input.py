@@ -23,6 +23,7 @@ def load_network(spec: Spec, base: Path, in_memory: dict[str, Any] | None, model
     if "kind" in keys:
         limits.check_size(keys["nodes"], limits.generated_edges(keys))
         network = generate(keys, spec["seed"])
+        network.facts.update(directed=not keys["symmetric"], values="graph.couplings")
         limits.check_network(network, "graph")
         return network
     sources = {key: base / value if isinstance(value, str) else value for key, value in keys.items()}

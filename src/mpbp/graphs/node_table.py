@@ -46,7 +46,7 @@ def add_node_table(edges: EdgeList, source: Path | pd.DataFrame, request: Reques
             if given.any():
                 edges.columns.setdefault(name, {}).update(zip(nodes[given].tolist(), values[given].tolist()))
     used, ignored = [name for name in request.parameters if name in table], list(map(table.heading, table.spare))
-    if joined and len(nodes) >= joined and nodes.min() >= joined:
+    if used and 0 < joined <= len(nodes) and nodes.min() >= joined:
         notes.warn(f"{grid.name}: none of its nodes is in any edge; do the two files use the same labels?")
     for at in table.spare:
         unset = [name for name in request.parameters if name not in used]
@@ -109,14 +109,15 @@ def _label_column(body: Grid, headings: list[str], free: list[int], form: Form) 
             raise InputError(f"{body.name}: more than one column could be node")
         return named[0]
     is_node = form.is_node or bool
-    if not named:  # the first column; or the second, beside an index
-        named = free[1::-1] if INDEX.fullmatch(headings[free[0]]) else free[:1]
 
     def score(at: int) -> tuple[int, bool]:
         cells = set(body[:1000].column(at).tolist())
         return sum(map(is_node, cells)), len(cells) == min(len(body), 1000)
 
-    return max(named, key=score)
+    # Without a name: the first column, or the second beside an index; any other only if those have no such label.
+    likely = named or (free[1::-1] if INDEX.fullmatch(headings[free[0]]) else free[:1])
+    best = max(likely, key=score)
+    return best if named or score(best)[0] else max([best, *free[:50]], key=lambda at: score(at)[0])
 
 
 def _check_repeats(grid: Grid, nodes: Ints, values: Floats, edges: EdgeList) -> None:

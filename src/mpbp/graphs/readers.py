@@ -130,7 +130,8 @@ def from_memory(graph: Any, request: Request) -> EdgeList:
             {label: None for end in EDGES.needed for label in graph.iloc[:, table.roles[end]].unique().tolist()}
         )
         check_distinct(objects, "graph")
-        by_text = dict(zip(map(str, objects), objects))
+        wholes = [int(label) for label in objects if isinstance(label, float) and label.is_integer()]
+        by_text = {str(label): label for label in (*wholes, *objects)}
         edges.labels = [by_text.get(label, label) for label in edges.labels]
     edges.sort_labels()
     return edges
