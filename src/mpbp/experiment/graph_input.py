@@ -44,8 +44,9 @@ def load_network(spec: Spec, base: Path, in_memory: dict[str, Any] | None, model
     if "contacts" in keys:
         if from_edges and edges.transmissions is not None:  # a contact has one value
             edges.values, request.notes.facts["values"] = edges.transmissions, request.notes.facts.pop("transmissions")
-        horizon = spec.get("horizon")
-        network = contact_network(edges, steps, clock, horizon if isinstance(horizon, int) else None, request)
+        horizon = spec.get("horizon")  # a ring of time has one step more
+        horizon = horizon + spec.get("periodic", False) if isinstance(horizon, int) else None
+        network = contact_network(edges, steps, clock, horizon, request)
     else:
         network = assemble(edges, request)
     limits.check_network(network, edges.name)

@@ -21,7 +21,7 @@ def is_graph(value: Any) -> bool:
     return isinstance(value, np.ndarray | pd.DataFrame)
 
 
-def separated(given: Any) -> tuple[Any, dict[str, Any] | None, type | None]:
+def separated(given: Any) -> tuple[Any, Any, type | None]:
     """The experiment as a file could state it, the graph's keys if any holds an object, and its model's class."""
     if not isinstance(given, dict):
         return given, None, None

@@ -124,7 +124,9 @@ def _without_commented_rows(grid: Grid, form: Form, notes: Notes) -> Grid:
             keep[at] = len(row) >= form.required
         elif fits[at]:
             keep[at] = not form.is_node and row[0][1:] not in labels and bool(labels.intersection(row[1:2]))
-            if len(notes.warnings) < 3:
+            # Among names, #1 is a name too.
+            is_rank = keep[at] and row[0][1:].isdecimal() and not is_quantity(row[1])
+            if not is_rank and len(notes.warnings) < 3:
                 notes.warn(
                     f"{marked.place(at)}: {shown(row)} was read as {'data' if keep[at] else 'a comment'}; "
                     f"put a space after the {row[0][0]} of a comment, and quotation marks around such a label"

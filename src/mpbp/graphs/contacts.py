@@ -118,7 +118,7 @@ def contact_network(edges: EdgeList, steps: Ints, clock: Clock, horizon: int | N
     if early or late:
         notes.warn(
             f"{edges.name}: {counted(early + late, 'contact')} outside the horizon dropped: {early:,} before "
-            f"{clock.time_of(0)} (graph.start), and {late:,} from {clock.time_of(last)} on (horizon: {last})"
+            f"{clock.time_of(0)} (graph.start), and {late:,} from {clock.time_of(last)} on"
         )
     sources, arcs = number_arcs(edges.sources[rows], edges.targets[rows], nodes)
     request.check_size(nodes, len(sources) // 2, edges.name)

@@ -70,7 +70,7 @@ def node_map(panel: Axes, view: View) -> str:
                 ("seen uninfected", ~tested & ~positive, "o", "white"),
             ]
         kinds += [("positive", tested & positive, "^", "black"), ("negative", tested & ~positive, "v", "white")]
-        size = np.clip(2500 / max(len(readings), view.means.shape[1]), 4, 28)
+        size = np.clip(2500 / max(len(readings), view.means.shape[1]), 5, 45)
         for name, chosen, marker, face in kinds:
             if chosen.any():
                 y, rim = heights[view.numbers(readings["node"][chosen])], "white" if face == "black" else "black"
