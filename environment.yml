@@ -18,6 +18,8 @@ dependencies:
   - threadpoolctl>=3.5
   - psutil>=5.9
   - tqdm>=4.66
+  - orjson>=3.10
+  - openpyxl>=3.1.2
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=1.4
   - cython>=3.0.11

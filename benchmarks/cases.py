@@ -20,7 +20,10 @@ def with_tests(experiment: Experiment, count: int, seed: int, from_time: int = 1
         for _ in range(horizon):
             spared = np.where(path[-1], model["recovery"], (1 - model["transmission"]) ** (matrix @ path[-1]))
             path.append(generator.random(len(spared)) >= spared)
-    nodes, times = generator.choice(len(path[0]), count, replace=False), generator.integers(from_time, horizon + 1, count)
+    nodes, times = (
+        generator.choice(len(path[0]), count, replace=False),
+        generator.integers(from_time, horizon + 1, count),
+    )
     seen = [{"node": int(node), "t": int(t), "value": int(path[t][node])} for node, t in zip(nodes, times)]
     return experiment | {"observations": seen}
 

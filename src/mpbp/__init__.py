@@ -1,12 +1,18 @@
 """Matrix-Product Belief Propagation. The names in `__all__` are the public API; docs/api.md describes them."""
 
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+# Apple's BLAS can be limited only before it loads. Its threads would fight ours.
+if sys.platform == "darwin":
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+
 if TYPE_CHECKING:
-    from mpbp.api import exact, sample, solve
+    from mpbp.api import exact, fit, sample, solve
     from mpbp.deviations import rate_function, scan_tilt
     from mpbp.errors import AccuracyWarning, InputError
     from mpbp.models.base import Model
@@ -18,6 +24,7 @@ __all__ = [
     "Model",
     "Result",
     "exact",
+    "fit",
     "load",
     "rate_function",
     "sample",
@@ -27,7 +34,7 @@ __all__ = [
 
 # Imported on first use: the command line sets up BLAS before NumPy loads, and the workflow plans before it compiles.
 _HOMES = {
-    "api": ("exact", "sample", "solve"),
+    "api": ("exact", "fit", "sample", "solve"),
     "deviations": ("rate_function", "scan_tilt"),
     "errors": ("AccuracyWarning", "InputError"),
     "models.base": ("Model",),

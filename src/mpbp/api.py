@@ -1,27 +1,31 @@
-"""The three methods, for Python."""
+"""The three methods and the fit, for Python."""
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import networkx as nx
-
+from mpbp import fitting
 from mpbp.errors import AccuracyWarning, InputError
 from mpbp.experiment.evidence import Reweight, ReweightEdges
 from mpbp.experiment.problem import Problem
+from mpbp.experiment.python_input import is_graph
 from mpbp.files.text import read_yaml
 from mpbp.parallel import Workers, available_cores
 from mpbp.results import Result
 from mpbp.run import Run
 
-Experiment: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | nx.Graph | None
+if TYPE_CHECKING:
+    import networkx as nx
+
+Experiment: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | nx.Graph | None"
 
 
 @contextmanager
 def started(
+    method: str,
     experiment: Experiment,
     keys: Mapping[str, Any],
     threads: int | None,
@@ -33,7 +37,7 @@ def started(
     if threads is not None and not (isinstance(threads, int) and threads >= 1):
         raise InputError(f"threads: {threads!r} is not a positive whole number")
     path = Path(experiment) if isinstance(experiment, str | os.PathLike) else None
-    if isinstance(experiment, nx.Graph):
+    if is_graph(experiment):
         experiment = {"graph": experiment}
     given = read_yaml(path) if path else experiment or {}
     try:
@@ -42,6 +46,7 @@ def started(
             path.parent if path else Path(),
             reweight,
             reweight_edges,
+            method,
         )
         yield Run(problem, Workers(threads or available_cores(), progress))
     except InputError as error:
@@ -73,7 +78,7 @@ def solve(
     `observations` a DataFrame. `reweight(node, t, x)` returns the weights of the states in the array x,
     and `reweight_edges(source, target, t, x, y)` those of the states at the two ends of an edge.
     """
-    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
+    with started("solve", experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.solve())
 
 
@@ -88,7 +93,7 @@ def sample(
     **keys: Any,
 ) -> Result:
     """Monte Carlo, with standard errors. The arguments are those of `solve`."""
-    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
+    with started("sample", experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.sample())
 
 
@@ -103,5 +108,24 @@ def exact(
     **keys: Any,
 ) -> Result:
     """Enumeration of a small graph. The arguments are those of `solve`."""
-    with started(experiment, keys, threads, progress, reweight, reweight_edges) as run:
+    with started("exact", experiment, keys, threads, progress, reweight, reweight_edges) as run:
         return _warned(run.exact())
+
+
+def fit(
+    experiment: Experiment = None,
+    /,
+    *,
+    free: str | Sequence[str],
+    threads: int | None = None,
+    progress: bool = False,
+    reweight: Reweight | None = None,
+    reweight_edges: ReweightEdges | None = None,
+    **keys: Any,
+) -> Result:
+    """Maximise the evidence over the model's parameters named in `free`, from the values that it has.
+
+    The result is the posterior at the optimum, with a table `parameters`. The other arguments are those of `solve`.
+    """
+    with started("sample", experiment, keys, threads, progress, reweight, reweight_edges) as run:
+        return _warned(fitting.fit(run, free.replace(",", " ").split() if isinstance(free, str) else free))

@@ -46,8 +46,10 @@ class Checkpoints:
         return self.folder / f"stage-{self._stage}.checkpoint.npz"
 
 
-def clear(folder: Path) -> None:
+def clear(folder: Path | None) -> None:
     """Remove the checkpoints in a folder, and the folder if that empties it."""
+    if folder is None:
+        return
     for file in (*folder.glob("stage-*.checkpoint.npz"), *folder.glob(".stage-*.part")):
         file.unlink()
     if folder.is_dir() and not any(folder.iterdir()):

@@ -13,10 +13,12 @@ from typing import Any
 from mpbp import __version__
 from mpbp.errors import InputError
 
+BLAS_THREADS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 COMMANDS = {
     "solve": "Basis-MPBP; population dynamics on an infinite graph",
     "sample": "Monte Carlo",
     "exact": "enumeration, for small systems",
+    "fit": "maximise the evidence over some of the model's parameters",
     "merge": "join the shards of a Monte Carlo run",
 }
 
@@ -47,7 +49,9 @@ def parser() -> argparse.ArgumentParser:
             "--threads", type=_threads, metavar="N", help="default: all cores; the digits do not depend on it"
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
-        if name == "solve":
+        if name == "fit":
+            command.add_argument("--free", required=True, metavar="NAME,NAME", help="the parameters to fit")
+        if name in ("solve", "sample"):
             command.add_argument(
                 "--checkpoint", type=Path, metavar="DIR", help="default: .NAME.checkpoint beside --out"
             )
@@ -97,6 +101,7 @@ def _check_folder(folder: Path) -> None:
 
 def _execute(arguments: argparse.Namespace) -> None:
     gc.disable()  # imports make no garbage, and looking for it takes a tenth of the start
+    from mpbp import fitting
     from mpbp.api import started
     from mpbp.checkpoints import clear
     from mpbp.graphs.report import graph_report
@@ -105,16 +110,22 @@ def _execute(arguments: argparse.Namespace) -> None:
     gc.enable()
     out, checkpoint = arguments.out, None
     _check_folder(out)
-    with started(arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
+    with started(arguments.command, arguments.spec, {}, arguments.threads, not arguments.quiet) as run:
         # What was read comes at once, so that a long run on a misread file can be stopped.
         report = [] if arguments.quiet else [f"mpbp: {line}" for line in graph_report(run.problem.dynamics.graph)]
         if report and "kind" not in run.problem.spec["graph"]:
             print(*report, sep="\n", file=sys.stderr)
             report.clear()
-        if arguments.command == "solve":
+        run.workers.notify = lambda text: print(f"mpbp: warning: {text}", file=sys.stderr, flush=True)
+        if "checkpoint" in arguments:
             checkpoint = arguments.checkpoint or out.resolve().parent / f".{out.resolve().name}.checkpoint"
+            if getattr(arguments, "shard", None):  # shards run side by side
+                checkpoint = checkpoint.with_name(f"{checkpoint.name}-{arguments.shard[0] + 1}")
             run.checkpoint, run.interval = checkpoint, arguments.checkpoint_every
+        if arguments.command == "solve":
             result = run.solve()
+        elif arguments.command == "fit":
+            result = fitting.fit(run, arguments.free.replace(",", " ").split())
         elif arguments.command == "merge":
             result = run.sample(arguments.shards)
         elif arguments.command == "exact":
@@ -122,6 +133,7 @@ def _execute(arguments: argparse.Namespace) -> None:
         elif arguments.shard:
             shard, shards = arguments.shard
             run.write_shard(shard, shards, out / f"shard-{shard + 1}.npz")
+            clear(checkpoint)
             return
         else:
             result = run.sample()
@@ -129,14 +141,19 @@ def _execute(arguments: argparse.Namespace) -> None:
         if clash := inputs & {(out / f"{name}.csv").resolve() for name in result.tables}:
             raise InputError(f"--out {out}: a table would overwrite the input {clash.pop()}")
     result.save(out)
-    if checkpoint:
-        clear(checkpoint)
+    clear(checkpoint)
     for line in report:
         print(line, file=sys.stderr)
     for warning in result.summary["warnings"]:
         print(f"mpbp: warning: {warning}", file=sys.stderr)
     if not arguments.quiet:
         error = f"error estimate {result.error_estimate:.1e} ({result.summary['error_estimate_covers']})"
+        if result.summary.get("loop_check") and result.summary["loop_error"] is not None:
+            error += "; loop error {loop_error:.1e} (the check resolves {loop_error_resolution:.0e})".format(
+                **result.summary
+            )
+        for row in result.tables["parameters"].itertuples() if "parameters" in result.tables else ():
+            print(f"mpbp: {row.name} = {row.value:.4g} ± {row.stderr:.2g}", file=sys.stderr)
         print(f"mpbp: wrote {out} in {result.summary['seconds']:.1f} s; {error}", file=sys.stderr)
 
 
@@ -158,7 +175,7 @@ def run(argv: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     # BLAS would start a thread for each core as it loads, and never use them.
-    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run()

@@ -12,6 +12,7 @@ from mpbp.checkpoints import Checkpoints
 from mpbp.errors import InputError
 from mpbp.estimates import Estimates
 from mpbp.experiment.discretise import Discretisation, discretise
+from mpbp.experiment.input_tables import input_tables
 from mpbp.experiment.problem import Problem
 from mpbp.files.archive import read_archive, write_archive
 from mpbp.graphs.network import Network
@@ -126,4 +127,6 @@ class Run:
         if self.problem.dynamics.steady:
             describe_steady_state(self.problem.dynamics, estimates)
         tables = self._tables(grid, estimates) | (more or {})
+        if isinstance(self.problem.dynamics.graph, Network):
+            tables |= input_tables(self.problem.network, self.problem.evidence.observations)
         return Result(tables, summarise(self.problem, method, estimates, tables, self._seconds()), estimates.messages)

@@ -1,7 +1,5 @@
 """What is ambiguous in a steady state, whichever method found it."""
 
-import numpy as np
-
 from mpbp.estimates import Estimates, by_lag, correlation_time
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.graphs.network import Network
@@ -24,6 +22,4 @@ def describe_steady_state(dynamics: Dynamics, estimates: Estimates) -> None:
         if isinstance(dynamics.graph, Network) and details["branch"] == "endemic":
             say("this is the endemic branch, which on a finite graph lasts only until the infection dies out by chance")
         elif isinstance(dynamics.graph, Network):
-            say(
-                "this is extinction, where any epidemic on a finite graph ends; give a horizon, or model.spontaneous"
-            )
+            say("this is extinction, where any epidemic on a finite graph ends; give a horizon, or model.spontaneous")

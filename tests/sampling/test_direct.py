@@ -80,5 +80,9 @@ def test_memory_does_not_grow_with_the_samples():
 def test_a_collapsed_sample_says_so():
     with pytest.warns(mpbp.AccuracyWarning, match="effective sample size"):
         assert not mpbp.sample(
-            graph={"kind": "path", "nodes": 200}, model=ISING, horizon=3, tilt=-2, sampler={"samples": 2000}
+            graph={"kind": "path", "nodes": 200},
+            model=ISING,
+            horizon=3,
+            tilt=-2,
+            sampler={"samples": 2000, "method": "direct"},
         ).converged

@@ -16,3 +16,6 @@ dependencies:
   - jsonschema>=4.21
   - threadpoolctl>=3.5
   - psutil>=5.9
+  - tqdm>=4.66
+  - orjson>=3.10
+  - openpyxl>=3.1.2

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from mpbp.experiment.dynamics import Dynamics
-from mpbp.propagation import Solution
 from mpbp.accuracy.budget import ErrorBudget
 from mpbp.accuracy.resolution import Resolution
 from mpbp.estimates import Estimates
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.propagation import Solution
 
 # At a fixed bond, an estimated error above this gets a warning.
 LARGE_ERROR = 0.01
@@ -22,18 +22,29 @@ REMEDIES = {
 def _unconverged(solution: Solution, details: dict[str, Any], budget: ErrorBudget, steady: bool) -> str:
     residual = "unknown" if details["residual"] is None else f"{details['residual']:.1e}"
     if budget.rounding >= 2:
-        return f"the evidence is too unlikely to resolve at bond {details['bond']}; raise solver.bond, or use mpbp sample"
+        return (
+            f"the evidence is too unlikely to resolve at bond {details['bond']}; raise solver.bond, or use mpbp sample"
+        )
     if solution.state.alternates:
-        remedy = "the dynamics has no steady state from this start; give a finite horizon" if steady else "set solver.damping"
+        remedy = (
+            "the dynamics has no steady state from this start; give a finite horizon"
+            if steady
+            else "set solver.damping"
+        )
         return f"not converged: the messages are in a cycle of period two; {remedy}"
     if "equilibrated" in details:
         return f"the population has not equilibrated (drift {residual}); raise solver.burn_in or solver.max_sweeps"
     if details["residual"] is not None and details["residual"] < budget.rounding:
         return f"not converged: the residual {residual} is at the rounding error; raise solver.bond, not the sweeps"
-    return f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps" + " or damping" * (not steady)
+    return (
+        f"not converged in {details['sweeps']} sweeps (residual {residual}); raise solver.max_sweeps"
+        + " or damping" * (not steady)
+    )
 
 
-def voice_doubts(estimates: Estimates, solution: Solution, budget: ErrorBudget, resolution: Resolution, dynamics: Dynamics) -> None:
+def voice_doubts(
+    estimates: Estimates, solution: Solution, budget: ErrorBudget, resolution: Resolution, dynamics: Dynamics
+) -> None:
     details, say, tolerance = estimates.details, estimates.warnings.append, resolution.settings.tolerance
     if not estimates.converged:
         say(_unconverged(solution, details, budget, dynamics.steady))

@@ -55,7 +55,14 @@ class Comparison:
         return float(np.sqrt(np.maximum(self.gaps**2 - 2 * np.log(self.gaps.size) * self.errors**2, 0).max()))
 
 
-def check_loops(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, driver: Driver, estimates: Estimates, solve_seconds: float) -> None:
+def check_loops(
+    dynamics: Dynamics,
+    evidence: Evidence,
+    grid: Discretisation,
+    driver: Driver,
+    estimates: Estimates,
+    solve_seconds: float,
+) -> None:
     settings, means, say = driver.settings, estimates.values["mean"], estimates.warnings.append
     seconds = settings.check * max(LEAST_SECONDS, SHARE_OF_SOLVE * solve_seconds)
     scale = max(1.0, float(np.sqrt(grid.space.measure @ dynamics.values(grid.space) ** 2)))
@@ -88,13 +95,25 @@ def check_loops(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, dr
         except InputError as error:
             say(f"the check of the graph's loops failed ({error}), so their error is unknown; compare with mpbp sample")
             return
-        comparison, method, trusted = compare(sampled.values["mean"], sampled.errors["mean"]), "sample", sampled.converged
+        comparison, method, trusted = (
+            compare(sampled.values["mean"], sampled.errors["mean"]),
+            "sample",
+            sampled.converged,
+        )
 
     estimates.details["loop_check"] = method
     if trusted:
         estimates.details |= {"loop_error": comparison.size, "loop_error_resolution": float(comparison.noise.max())}
     if trusted and comparison.found:
-        say(f"the graph's loops put a mean off by about {comparison.size:.2g}, which no bond can mend; use mpbp {method}")
+        say(
+            f"the graph's loops put a mean off by about {comparison.size:.2g}, which no bond can mend; use mpbp {method}"
+        )
     elif not (trusted and comparison.decided):
-        seen = f"cannot rule out an error of {(comparison.gaps + 2 * comparison.errors).max():.2g}" if trusted else "did not converge"
-        say(f"the check of the graph's loops could not decide: its sampler {seen}; use mpbp sample, or raise solver.check")
+        seen = (
+            f"cannot rule out an error of {(comparison.gaps + 2 * comparison.errors).max():.2g}"
+            if trusted
+            else "did not converge"
+        )
+        say(
+            f"the check of the graph's loops could not decide: its sampler {seen}; use mpbp sample, or raise solver.check"
+        )

@@ -47,7 +47,11 @@ class Resolution:
         """The next try at evidence that was lost in the rounding; None if the bond is large already."""
         if self.rounding.bond >= 24 or self.rounding.threshold:
             return None
-        return replace(self, rounding=Rounding(max(2 * self.rounding.bond, 8)), basis_tolerance=max(self.basis_tolerance / 100, FINEST))
+        return replace(
+            self,
+            rounding=Rounding(max(2 * self.rounding.bond, 8)),
+            basis_tolerance=max(self.basis_tolerance / 100, FINEST),
+        )
 
     def finer(self, budget: ErrorBudget, discarded: float) -> Resolution | None:
         """The next try towards the tolerance; None if it is met, or if nothing that falls short can be refined."""

@@ -25,10 +25,16 @@ PROOF_FLOPS = 2e11  # the most that is spent on proving evidence impossible
 def solve(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, anchors: range, driver: Driver) -> Estimates:
     settings, space = driver.settings, grid.space
     needed = memory_needed(dynamics, settings, len(anchors), len(space), driver.workers.threads)
-    limits.require_memory(needed, "this run", "lower the bond, the horizon or the size of the graph, or use mpbp sample")
+    limits.require_memory(
+        needed, "this run", "lower the bond, the horizon or the size of the graph, or use mpbp sample"
+    )
     solver = solver_for(dynamics)(dynamics, evidence, space, anchors, driver)
     loopy = isinstance(solver, FiniteSolver) and not solver.schedule.is_forest
-    if isinstance(solver, FiniteSolver) and loopy and (seconds := solver.seconds(min(settings.bond or 20, 20 if settings.tolerance else 256))) > LONG_SECONDS:
+    if (
+        isinstance(solver, FiniteSolver)
+        and loopy
+        and (seconds := solver.seconds(min(settings.bond or 20, 20 if settings.tolerance else 256))) > LONG_SECONDS
+    ):
         driver.workers.notify(
             f"this will take some {seconds / 60:,.0f} minutes of one core, and the graph has loops, on which it may be "
             "wrong; mpbp sample has no such error, and is likely to be much faster"

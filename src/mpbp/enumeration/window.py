@@ -1,18 +1,18 @@
 """Forward and backward over all the configurations, in a window of times."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from dataclasses import replace
-from mpbp.errors import InputError
-from mpbp.experiment.readings import Observation
 from mpbp.arrays import Floats
 from mpbp.bases.states import StateSpace
 from mpbp.enumeration.transfer import Transfer, leading
+from mpbp.errors import InputError
 from mpbp.experiment.dynamics import Dynamics, Step
 from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.possible_states import NoWeight, conflicting, no_weight, node_factors
+from mpbp.experiment.readings import Observation
 
 
 class Window:
@@ -22,7 +22,9 @@ class Window:
     `length` times between the leading eigenvectors.
     """
 
-    def __init__(self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, length: int = 2, explain: bool = True) -> None:
+    def __init__(
+        self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, length: int = 2, explain: bool = True
+    ) -> None:
         network, q, observable = dynamics.network, len(space), dynamics.values(space)
         self.dynamics, self.times = dynamics, dynamics.horizon + 1
         self.states = states = np.indices((q,) * len(network)).reshape(len(network), -1)  # [node, configuration]

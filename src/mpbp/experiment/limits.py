@@ -93,5 +93,21 @@ def solver_bytes(arcs: float, degree: float, times: int, bond: int, states: int,
 def sampler_bytes(nodes: float, arcs: float, times: int, anchors: int, states: int, stages: int, threads: int) -> float:
     """It does not depend on the number of samples. `states` counts the bins of a continuous state too."""
     sums = 8.0 * nodes * times * (5 * anchors + 12 + 2 * states)
-    working = 3 * sums + 2500.0 * nodes * times + 1000 * arcs + 50e6
+    working = sums + 100.0 * max(8 * nodes * times, min(64 * nodes * times, 2**24)) + 200 * arcs + 50e6
     return table_bytes(nodes, 0, times, anchors, states) + (2 + stages) * sums + threads * working
+
+
+def check_generated(spec: dict[str, Any], states: int, method: str) -> None:
+    """The least that a run on a generated graph needs, from the graph's expected size."""
+    nodes, arcs = spec["graph"]["nodes"], 2 * generated_edges(spec["graph"])
+    check_size(nodes, arcs / 2)
+    times = 1 if spec["horizon"] == "steady" else spec["horizon"] + 1
+    anchors, solver = {"all": times, "last": 1, "none": 0}[spec["autocovariance"]], spec["solver"]
+    if method == "solve":
+        bond = min(solver.get("bond", 20), 20) if "tolerance" in solver else solver["bond"]
+        needed = table_bytes(nodes, arcs, times, anchors, states) + solver_bytes(arcs, 1, times, bond, states, 1)
+        require_memory(needed, "this run", "lower the bond, the horizon or the size of the graph")
+    elif method == "sample":
+        require_memory(sampler_bytes(nodes, arcs, times, anchors, states, 0, 1), "sampling")
+    elif method == "exact" and nodes > 64:
+        raise InputError(f"graph: too large to enumerate: {nodes:,} nodes")

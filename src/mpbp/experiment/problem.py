@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from mpbp.errors import InputError
+from mpbp.experiment import limits
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence, Reweight, ReweightEdges, Tilt
 from mpbp.experiment.graph_input import load_network
 from mpbp.experiment.parameters import Parameters, model_class, with_defaults
 from mpbp.experiment.python_input import separated
-from mpbp.experiment.readings import read_observations
+from mpbp.experiment.readings import read_observations, read_tests
 from mpbp.experiment.settings import SamplerSettings, SolverSettings
 from mpbp.experiment.spec import DEFAULT_MAX_LAG, Spec, is_infinite, named_files, resolve, with_horizon
 from mpbp.files.text import read_bytes
@@ -41,12 +42,20 @@ class Problem:
 
     @classmethod
     def build(
-        cls, given: Any, base: Path, reweight: Reweight | None = None, reweight_edges: ReweightEdges | None = None
+        cls,
+        given: Any,
+        base: Path,
+        reweight: Reweight | None = None,
+        reweight_edges: ReweightEdges | None = None,
+        method: str = "",
     ) -> Problem:
+        """If the `method` is known, a graph that is too large for it is refused before it is generated."""
         given, graph, kind = separated(given)
         spec = resolve(given, graph is not None)
         model = model_class({"kind": kind} if kind else spec["model"], base)
         spec["model"] = with_defaults(model, spec["model"])
+        if "kind" in spec["graph"] and "nodes" in spec["graph"]:
+            limits.check_generated(spec, len(model.states or ()) or 6, method)
         network = None if is_infinite(spec["graph"]) else load_network(spec, base, graph, model)
         if (reweight or reweight_edges) and network is None:
             raise InputError("reweight: an infinite graph has no nodes to name")
@@ -62,6 +71,9 @@ class Problem:
         if network and (source := spec.get("observations")):
             source = base / source if isinstance(source, str) else source
             seen = read_observations(source, spec["observation_noise"], network, horizon, dynamics.model_at)
+        if network and (tests := spec.get("tests")):
+            source = base / tests["file"] if isinstance(tests["file"], str) else tests["file"]
+            seen += read_tests(source, tests["sensitivity"], tests["specificity"], network, horizon, dynamics.model_at)
         return cls(spec, base, dynamics, Evidence(horizon, tilt, seen, reweight, reweight_edges))
 
     @property

@@ -26,7 +26,7 @@ properties:
       required: [node, t, value]
       properties:
         node: {}
-        t: {type: integer}
+        t: {type: [number, string]}
         value: {type: [number, string]}
         noise: {type: number, minimum: 0}
   tests:

@@ -44,6 +44,18 @@ class Simulator:
                         log_weights += np.log(step.chance(reading.node, paths, t, field))
         return paths, log_weights
 
+    def log_chances(self, paths: Floats, periodic: bool) -> Floats:
+        """Of each replica's whole path."""
+        with guarded(self.steps[0].model), np.errstate(divide="ignore"):
+            total = (
+                np.zeros(paths.shape[2])
+                if periodic
+                else np.log(self.steps[0].model.initial(paths[0]) * np.ones(paths[0].shape)).sum(axis=0)
+            )
+            for t in range(len(paths) - 1 + periodic):
+                total += np.log(self.steps[t].chances(paths[t], paths[(t + 1) % len(paths)])).sum(axis=0)
+        return total
+
 
 class StepSimulator:
     def __init__(self, step: Step) -> None:
@@ -90,6 +102,12 @@ class StepSimulator:
         if has_table(type(model)):
             return self._table_rows(node, self._numbers(paths[t - 1]))[:, self._numbers(new[0])]
         return model.transition(new, paths[t - 1, node], field[node])
+
+    def chances(self, old: Floats, new: Floats) -> Array:
+        if not has_table(type(self.model)):
+            return self.model.transition(new, old, self.field(old))
+        rows = np.array([self._table_rows(node, self._numbers(old)) for node in range(len(old))])
+        return np.take_along_axis(rows, self._numbers(new)[..., None], axis=2)[..., 0]
 
     def first(self, generator: Generator, shape: tuple[int, ...]) -> Array:
         if self.model.draw_initial:

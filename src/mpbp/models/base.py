@@ -90,13 +90,6 @@ class Model:
     def check_parameters(self) -> None:
         """Raise InputError for values that are within their bounds and do not go together."""
 
-    _state_names = property(lambda self: self.state_names)
-    _period = property(lambda self: self.state_period)
-    _uses_couplings = True
-
-    def _is_discrete(self) -> bool:
-        return self.has_discrete_state()
-
 
 def state_space(model: type[Model], size: int = 0, span: tuple[float, float] | None = None) -> StateSpace:
     """The model's states; a continuous one on `size` points over `span`."""

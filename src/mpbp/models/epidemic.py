@@ -18,7 +18,7 @@ class SIS(Model):
     susceptible_state = 0
     after_infection = 1
     product_form = monotone_in_field = True
-    needs_edge_values = _uses_couplings = False
+    needs_edge_values = False
     parameters = {
         "transmission": Parameter(None, 0, 1, on_edges=True),
         "recovery": Parameter(None, 0, 1),

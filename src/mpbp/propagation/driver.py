@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpbp.propagation.extrapolation import CYCLE, extrapolation
 from mpbp.arrays import Floats, Mask
 from mpbp.bases.chain import TimedChain
 from mpbp.bases.states import StateSpace
@@ -20,6 +19,7 @@ from mpbp.experiment.settings import SolverSettings
 from mpbp.files.archive import Arrays
 from mpbp.models.local import FieldBasis, LocalLaw
 from mpbp.parallel import Workers
+from mpbp.propagation.extrapolation import CYCLE, extrapolation
 from mpbp.propagation.message_files import pack_trains, saved_messages, starting_messages, unpack_trains
 from mpbp.propagation.node import Site
 from mpbp.timeline import Timeline
@@ -144,7 +144,9 @@ class Driver:
             if (found := sweep(state)) is not None:
                 beliefs = np.concatenate([belief.ravel() for belief in found])
                 if state.beliefs:
-                    state.residuals.append(float(np.abs(beliefs - state.beliefs[-1]).max()) / (1 - self.settings.damping))
+                    state.residuals.append(
+                        float(np.abs(beliefs - state.beliefs[-1]).max()) / (1 - self.settings.damping)
+                    )
                     roomy = mix and sum(message.data.nbytes for message in state.messages) < HISTORY_BYTES / CYCLE
                     state.earlier = state.earlier[(1 - CYCLE) * len(state.messages) :] + state.messages if roomy else []
                 state.beliefs = [*state.beliefs[-CYCLE if state.earlier else -2 :], beliefs]

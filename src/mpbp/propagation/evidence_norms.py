@@ -8,11 +8,11 @@ w[t, x, index] that minimise |w A| |B / w|, and solve again with them.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from collections import defaultdict
 from mpbp.arrays import Floats, Ints
 from mpbp.parallel import Workers
 from mpbp.propagation.node import Norms, Site, update_node
@@ -32,7 +32,9 @@ def _padded(trains: Sequence[Train]) -> list[Floats]:
     for n, train in enumerate(trains):
         start, own = 0, train.bonds.tolist()
         for core, left, right in zip(cores, own, own[1:]):
-            core[n, :left, :, :right] = train.data[start : (start := start + left * sites * right)].reshape(left, sites, right)
+            core[n, :left, :, :right] = train.data[start : (start := start + left * sites * right)].reshape(
+                left, sites, right
+            )
     return cores
 
 
@@ -90,7 +92,7 @@ class _Balanced(Norms):
 class EvidenceNorms:
     """The weights of every cut of every node, and of every arc."""
 
-    def __init__(self, arcs: list[Ints], sites: list[Site]) -> None:
+    def __init__(self, arcs: Sequence[Ints], sites: list[Site]) -> None:
         self.arcs, self.sites = arcs, sites
         self.cuts: dict[int, dict[int, Floats]] = {}
         self.edges: dict[int, Floats] = {}  # by incoming arc, for the message that goes back: [t, x_i, x_k]
@@ -112,7 +114,11 @@ class EvidenceNorms:
                         pairs[right.width][node, cut] = lefts[cut], right, norms.left(cut).weights
                 for k, arc in enumerate(arcs):
                     if arc % 2:
-                        pairs[messages[arc].width][-1, arc] = swapped(messages[arc ^ 1]), messages[arc], norms.message(k).weights
+                        pairs[messages[arc].width][-1, arc] = (
+                            swapped(messages[arc ^ 1]),
+                            messages[arc],
+                            norms.message(k).weights,
+                        )
             found: dict[tuple[int, int], Floats] = {}
             for alike in pairs.values():
                 first, second, weights = zip(*alike.values())
@@ -125,4 +131,7 @@ class EvidenceNorms:
             if node >= 0:
                 self.cuts[node][place] = weights
             else:
-                self.edges[place], self.edges[place ^ 1] = weights, np.ascontiguousarray(_inverse(weights).swapaxes(1, 2))
+                self.edges[place], self.edges[place ^ 1] = (
+                    weights,
+                    np.ascontiguousarray(_inverse(weights).swapaxes(1, 2)),
+                )

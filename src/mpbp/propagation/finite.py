@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dataclasses import replace
 from mpbp.arrays import Floats
 from mpbp.experiment.possible_states import node_factors
 from mpbp.models.local import FieldBasis
@@ -115,7 +115,9 @@ class FiniteSolver(Solver):
             self._lengthen(state)
             # What an early sweep gets wrong, the later ones all but forget.
             to_come = self.dynamics.horizon - state.sweeps - 1
-            rounding = replace(rounding, bond=max(round(rounding.bond * RAMP ** max(to_come - 1, 0)), min(rounding.bond, 4)))
+            rounding = replace(
+                rounding, bond=max(round(rounding.bond * RAMP ** max(to_come - 1, 0)), min(rounding.bond, 4))
+            )
         step = self.schedule.passes[state.sweeps % len(self.schedule.passes)]
         gauges = state.arrays["pair"], state.arrays["shifted"]
         self.driver.map(partial(self._update, state, step, rounding), len(step.nodes), step.after)
@@ -129,7 +131,9 @@ class FiniteSolver(Solver):
 
     def _mix(self, rounding: Rounding, arc: int, versions: list[Train], shares: Floats) -> Train:
         sender = int(self.network.sources[arc])
-        norm = self._norms(sender, self.sites[sender], self.times).message(int(np.argmax(self.schedule.arcs[sender] == arc ^ 1)))
+        norm = self._norms(sender, self.sites[sender], self.times).message(
+            int(np.argmax(self.schedule.arcs[sender] == arc ^ 1))
+        )
         return swapped(mixed(list(map(swapped, versions)), shares, norm, rounding, arc))
 
     def _lengthen(self, state: State) -> None:
@@ -205,6 +209,24 @@ class FiniteSolver(Solver):
             for node in np.flatnonzero(network.loops).tolist():
                 observables["energy"] -= network.loops[node] * (self._belief(state, node).own_steps() @ values @ values)
         return observables, disagreement
+
+    def held_log_z(self, state: State, rounding: Rounding) -> float:
+        """Bethe's log Z under this solver's dynamics, with the messages of another held.
+
+        At a fixed point log Z is stationary in the messages, so this has its gradient in the parameters.
+        """
+
+        def log_z(node: int) -> float:
+            incoming = [state.messages[arc] for arc in self.schedule.arcs[node]]
+            if not incoming:
+                return lone_belief(self.sites[node]).log_z
+            last, norms = len(incoming) - 1, Norms(self.sites[node], self.times)
+            update = update_node(
+                norms, incoming, range(last, last + 1), replace(rounding, bond=rounding.bond * 3 // 2), node
+            )
+            return Belief(update.messages[last], incoming[last]).log_z
+
+        return sum(self.driver.workers.map(log_z, len(self.network), "the gradient")) + self.log_scale
 
     def _belief(self, state: State, node: int) -> Belief:
         if not self.network.degrees[node]:

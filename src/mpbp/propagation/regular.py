@@ -1,10 +1,10 @@
 """Infinite graphs without disorder: all the nodes of a class send the same message. A regular graph has one class."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from dataclasses import replace
 from mpbp.arrays import Floats
 from mpbp.graphs.laws import quantile
 from mpbp.models.local import FieldBasis
@@ -30,11 +30,7 @@ class RegularSolver(InfiniteSolver):
         state = State(start.messages[: len(blanks)], start.memory) if start else State(blanks)
         # A message from elsewhere is not even right at time 0.
         exact_after = self.dynamics.horizon + 1 if self.is_causal else np.inf
-        stop = Stop(
-            self.settings.max_sweeps,
-            exact_after if self.ensemble.mean_degree else 0,
-            self.settings.residual or residual,
-        )
+        stop = replace(stop, exact_after=exact_after if self.ensemble.mean_degree else 0)
         mix = None if self.is_causal or self.dynamics.steady else partial(self._mix, rounding)
         state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}", mix)
 

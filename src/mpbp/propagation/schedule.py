@@ -1,6 +1,7 @@
 """In what order the nodes of a finite graph are updated, and which updates may run at once."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ class Pass:
 class Schedule:
     """`arcs[node]` come in, in the order of its chain. A forest has two passes; a loopy graph repeats one."""
 
-    arcs: list[Ints]
+    arcs: Sequence[Ints]
     passes: list[Pass]
 
     @property

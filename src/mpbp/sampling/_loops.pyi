@@ -5,7 +5,9 @@ from mpbp.sampling.tabulate import Tables
 REPLICAS: int
 
 def forward(tables: Tables, seed: Array, imposed: Array | None, states: Array, log_weights: Floats) -> None: ...
-def particle_filter(tables: Tables, weights: Costs, seed: Array, normalised: bool, states: Array, parents: Array, trajectory: Array) -> float: ...
+def particle_filter(
+    tables: Tables, weights: Costs, seed: Array, normalised: bool, states: Array, parents: Array, trajectory: Array
+) -> float: ...
 def chain(
     tables: Tables,
     weights: Costs,

@@ -27,7 +27,11 @@ def averages(
         raise InputError("model: the sampled states are not finite; the dynamics grows without bound")
     if floor:
         spread = target.spread
-        rare: dict[str, Floats | int] = {"mean": spread * (0.2 if target.space.span else 1), "marginal": spread[..., None] > 0, "spared": 1}
+        rare: dict[str, Floats | int] = {
+            "mean": spread * (0.2 if target.space.span else 1),
+            "marginal": spread[..., None] > 0,
+            "spared": 1,
+        }
         found |= {n: (found[n][0], np.maximum(found[n][1], floor * rare[n])) for n in rare.keys() & found.keys()}
     if "w xy" in moments.sums:
         covariance = moments.covariance()

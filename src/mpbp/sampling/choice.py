@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpbp.models import Ising
+from mpbp.arrays import Floats
 from mpbp.errors import InputError
 from mpbp.estimates import Estimates
 from mpbp.experiment import limits
@@ -13,6 +13,7 @@ from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.possible_states import NoWeight
 from mpbp.graphs.ensembles import Ensemble
+from mpbp.models import Ising
 from mpbp.sampling.direct import Direct
 from mpbp.sampling.direct_ising import DirectIsing
 from mpbp.sampling.gibbs import Gibbs
@@ -100,6 +101,12 @@ class MonteCarlo:
             if sums.effective_size
         }
         return estimates, found
+
+    def draws(self, count: int) -> Floats:
+        """Trajectories [sample, node, t] and nothing else. Those of one chain are side by side."""
+        source = self._source(self.target, self.settings.method)[0]
+        weighted = not isinstance(source, Gibbs) or source.plan.cooling > source.plan.half
+        return trajectories(source, count, weighted, self.rounds.workers)
 
     def _source(self, target: Target, method: str) -> tuple[Source, int]:
         """A sampler, and how many samples it should take first."""

@@ -88,14 +88,18 @@ class Gibbs(Runs):
         if plan.start == "filter":
             (state, gains[-1]), heats = self._filtered(generator), np.empty(0)
         elif plan.start == "noise":
-            state = (generator.random((*shape, self.values.shape[1])) * ~np.isnan(costs.cost)[costs.row_at]).argmax(axis=2)
+            state = (generator.random((*shape, self.values.shape[1])) * ~np.isnan(costs.cost)[costs.row_at]).argmax(
+                axis=2
+            )
         else:
             starts = np.empty((*shape[::-1], 4), np.uint8)
             _loops.forward(self.tables, seeds[4:], None, starts, np.zeros(4))
             state = starts[..., 0].T
         marginals = np.zeros((2, *shape, self.values.shape[1]))
         kept, state = np.zeros((draws, *shape), np.uint8), np.ascontiguousarray(state, np.uint8)
-        fits = gains[-1] > -np.inf and _loops.chain(self.tables, costs, seeds, state, heats, gains, plan.burn, plan.half, marginals, kept)
+        fits = gains[-1] > -np.inf and _loops.chain(
+            self.tables, costs, seeds, state, heats, gains, plan.burn, plan.half, marginals, kept
+        )
         return Chain(fits, gains, marginals / plan.half, kept)
 
     def _filtered(self, generator: np.random.Generator) -> tuple[Array, float]:
@@ -106,7 +110,9 @@ class Gibbs(Runs):
         room = np.empty((times + 1, nodes, count), np.uint8), np.empty((times, count), np.int32)
         found, logs = np.zeros((filters, nodes, times), np.uint8), np.empty(filters)
         for n, seed in enumerate(generator.integers(2**64, size=(filters, 16), dtype=np.uint64)):
-            logs[n] = _loops.particle_filter(self.tables, self.costs("filter"), seed, not self.alphabets.readings, *room, found[n])
+            logs[n] = _loops.particle_filter(
+                self.tables, self.costs("filter"), seed, not self.alphabets.readings, *room, found[n]
+            )
         return found[np.argmax(logs + generator.gumbel(size=filters))], np.logaddexp.reduce(logs) - np.log(filters)
 
     def run(self, generator: np.random.Generator) -> Run | None:

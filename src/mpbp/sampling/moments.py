@@ -53,7 +53,17 @@ class Moments:
 
     def covariance(self) -> tuple[Floats, Floats]:
         """[node, t, anchor], with the standard error of the average of (x - <x>)(y - <y>)."""
-        s = self.sums
+        shape = self.sums["w xy"].shape
+        covariance, error, size = np.empty(shape), np.empty(shape), max(1, 2**15 // (shape[1] * shape[2]))
+        for first in range(0, shape[0], size):  # a few nodes at a time, for the sake of the memory and the cache
+            part = {
+                key: total[first : first + size] if np.ndim(total) > 1 else total for key, total in self.sums.items()
+            }
+            covariance[first : first + size], error[first : first + size] = self._covariance(part)
+        return covariance, error
+
+    @staticmethod
+    def _covariance(s: dict[str, Floats]) -> tuple[Floats, Floats]:
         last = slice(-s["w xy"].shape[2], None)
         mean, first, second = s["w mean"] / s["w"], s["ww mean"], s["ww mean^2"]
         a, x, xx = mean[..., None], first[..., None], second[..., None]

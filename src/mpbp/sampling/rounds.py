@@ -90,7 +90,11 @@ class Rounds:
         total, tolerance = totals[-1], self.settings.tolerance
         estimates = source.estimate(total)
         cap = self.settings_for(estimates.details["sampler_method"]).samples or MOST_SAMPLES
-        while not self.enough(estimates) if self.enough else 0 < tolerance < estimates.error_estimate and estimates.converged:
+        while (
+            not self.enough(estimates)
+            if self.enough
+            else 0 < tolerance < estimates.error_estimate and estimates.converged
+        ):
             growth = np.clip(1.03 * (estimates.error_estimate / tolerance) ** 2 - 1, 0.1, 2) if tolerance else 1
             more = min(int(taken * growth) + 1, cap - taken)
             if more <= 0 or source.split(more)[0] > cap - taken:

@@ -86,7 +86,9 @@ def tabulate(dynamics: Dynamics, alphabets: Alphabets) -> Tables:
     stride = own_size * q if exact else 1
 
     firsts = np.cumsum([0, *(part.terms.size for part in slices.distinct)])
-    terms = np.concatenate([first + np.arange(len(part.arcs)) * part.terms.shape[1] * q for first, part in zip(firsts, slices.distinct)])
+    terms = np.concatenate(
+        [first + np.arange(len(part.arcs)) * part.terms.shape[1] * q for first, part in zip(firsts, slices.distinct)]
+    )
     offsets = np.repeat(np.arange(len(slices.distinct)) * len(network), [len(part.arcs) for part in slices.distinct])
     arcs, owners = np.concatenate([part.arcs for part in slices.distinct]), len(network) * len(slices.distinct)
     sources, targets = network.sources[arcs], network.targets[arcs]

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+
 from mpbp.arrays import Floats, Ints
 from mpbp.trains.train import Train
 

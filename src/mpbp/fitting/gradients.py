@@ -1,0 +1,90 @@
+"""The gradient of the log evidence in some parameters, by propagation and by sampling."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpbp import sampling
+from mpbp.accuracy import Resolution
+from mpbp.arrays import Floats
+from mpbp.checkpoints import Checkpoints
+from mpbp.experiment.discretise import discretise
+from mpbp.experiment.dynamics import Dynamics
+from mpbp.experiment.possible_states import no_weight
+from mpbp.experiment.problem import Problem
+from mpbp.experiment.simulation import Simulator
+from mpbp.parallel import Workers
+from mpbp.propagation import Driver, FiniteSolver, Solution, Stop, ZeroWeight
+
+DRAWS, BATCHES = 2048, 16
+
+
+@dataclass(frozen=True)
+class Slope:
+    """`noise` is the standard error of the gradient. Sampling gives no `log_evidence`, but the `spread` of the score."""
+
+    gradient: Floats
+    noise: Floats
+    log_evidence: float | None = None
+    spread: Floats | None = None
+
+
+class Gradients:
+    """Each method takes the parameters' values, and for each a small step to either side."""
+
+    def __init__(self, problem: Problem, names: list[str], workers: Workers) -> None:
+        self.problem, self.names, self.workers = problem, names, workers
+        self._last: Solution | None = None
+
+    def dynamics(self, values: Floats) -> Dynamics:
+        dynamics = self.problem.dynamics
+        changed = dynamics.parameters.values | dict(zip(self.names, values.tolist()))
+        return replace(dynamics, parameters=replace(dynamics.parameters, values=changed))
+
+    def propagated(self, values: Floats, steps: Floats) -> Slope:
+        evidence, settings = self.problem.evidence, replace(self.problem.solver, start=None)
+        space = discretise(self.dynamics(values), evidence, settings).space
+        resolution = Resolution.first(settings, 0.1 if space.span else 1e-5)
+
+        def solver_at(values: Floats) -> FiniteSolver:
+            solver = FiniteSolver(
+                self.dynamics(values), evidence, space, range(0), Driver(settings, self.workers, Checkpoints())
+            )
+            solver.use(resolution.basis)
+            return solver
+
+        start = self._last.state if self._last and self._last.values["marginal"].shape[-1] == len(space) else None
+        try:
+            solution = solver_at(values).run(resolution.rounding, start, Stop(settings.max_sweeps, settings.residual))
+            sides = [
+                [solver_at(values + side * step).held_log_z(solution.state, resolution.rounding) for side in (-1, 1)]
+                for step in np.diag(steps)
+            ]
+        except ZeroWeight:
+            raise no_weight(evidence, "start the fit from likelier values") from None
+        self._last, log_z = solution, -float(solution.values["free_energy"]) * len(self.problem.network)
+        return Slope(np.diff(sides)[:, 0] / (2 * steps), np.zeros(len(values)), log_z)
+
+    def sampled(self, values: Floats, steps: Floats) -> Slope:
+        """The posterior mean of the score: the gradient of a trajectory's log probability."""
+        dynamics, evidence = self.dynamics(values), self.problem.evidence
+        grid = discretise(dynamics, evidence, self.problem.solver, sampled=True)
+        rounds = sampling.Rounds(
+            replace(self.problem.sampler, tolerance=0, samples=self.problem.sampler.samples or 10**5),
+            self.workers,
+            Checkpoints(),
+        )
+        paths = np.ascontiguousarray(sampling.MonteCarlo(dynamics, evidence, grid, range(0), rounds).draws(DRAWS).T)
+        if not paths.size:
+            raise no_weight(evidence, "start the fit from likelier values")
+        moved = [values + side * step for step in np.diag(steps) for side in (-1, 1)]
+        logs = np.array(
+            self.workers.map(
+                lambda n: Simulator(self.dynamics(moved[n])).log_chances(paths, dynamics.periodic),
+                len(moved),
+                "scoring",
+            )
+        )
+        scores = (logs[1::2] - logs[::2]) / (2 * steps[:, None])
+        noise = scores.reshape(len(values), BATCHES, -1).mean(axis=2).std(axis=1, ddof=1) / np.sqrt(BATCHES)
+        return Slope(scores.mean(axis=1), noise, None, scores.std(axis=1))
