@@ -9,9 +9,7 @@ import pytest
 from helpers import CHECKOUT, ISING
 
 import mpbp
-from mpbp.api import started
 from mpbp.cli import run
-from mpbp.experiment.input_tables import input_tables
 from mpbp.plots.placement import place_nodes
 
 LABELS = ["$x_1", "Zoë", "_hidden", r"$\frac{a$", "東京\r"]
@@ -21,9 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def result_of(method, **experiment):
-    with started(experiment, {}, 1, False) as job:
-        result, problem = getattr(job, method)(), job.problem
-    return replace(result, tables=result.tables | input_tables(problem.network, problem.evidence.observations))
+    return getattr(mpbp, method)(experiment, threads=1)
 
 
 def made_up(**tables):

@@ -105,15 +105,11 @@ def check_loops(
     if trusted:
         estimates.details |= {"loop_error": comparison.size, "loop_error_resolution": float(comparison.noise.max())}
     if trusted and comparison.found:
-        say(
-            f"the graph's loops put a mean off by about {comparison.size:.2g}, which no bond can mend; use mpbp {method}"
-        )
+        say(f"the graph's loops put a mean off by {comparison.size:.2g}, which no bond can mend; use mpbp {method}")
     elif not (trusted and comparison.decided):
         seen = (
             f"cannot rule out an error of {(comparison.gaps + 2 * comparison.errors).max():.2g}"
             if trusted
             else "did not converge"
         )
-        say(
-            f"the check of the graph's loops could not decide: its sampler {seen}; use mpbp sample, or raise solver.check"
-        )
+        say(f"the check of the graph's loops could not decide: it {seen}; use mpbp sample, or raise solver.check")

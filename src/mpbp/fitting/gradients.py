@@ -21,7 +21,7 @@ DRAWS, BATCHES = 2048, 16
 
 @dataclass(frozen=True)
 class Slope:
-    """`noise` is the standard error of the gradient. Sampling gives no `log_evidence`, but the `spread` of the score."""
+    """`noise` is the standard error of the gradient. Sampling gives the score's `spread`, and no `log_evidence`."""
 
     gradient: Floats
     noise: Floats

@@ -116,7 +116,7 @@ def _curvature(at: Callable[[Floats], Slope], u: Floats, here: Slope, reach: Flo
     """Minus the Hessian."""
     rows = []
     for step in np.diag(reach):
-        found = {}
+        found: dict[int, Floats] = {}
         for side in (1, -1):
             if both_sides or not found:
                 try:

@@ -27,6 +27,22 @@ def quantile(law: Any, u: Floats) -> Floats:
     return np.where(u < 1 - share, -1.0, 1.0) * size
 
 
+def moments(law: Any) -> Floats:
+    """The means of the powers 0 to 4."""
+    if not isinstance(law, dict):
+        points, weights = np.array([law]), np.ones(1)
+    elif "plus_minus" in law:
+        size, share = law["plus_minus"] if isinstance(law["plus_minus"], list) else (law["plus_minus"], 0.5)
+        points, weights = np.array([size, -size]), np.array([share, 1 - share])
+    elif "uniform" in law:
+        points, weights = np.polynomial.legendre.leggauss(3)
+        points = quantile(law, (points + 1) / 2)
+    else:
+        points, weights = np.polynomial.hermite_e.hermegauss(3)
+        points = law["gaussian"][0] + law["gaussian"][1] * points
+    return weights @ (points[:, None] * 1.0) ** np.arange(5) / weights.sum()
+
+
 def is_constant(law: Any) -> bool:
     return bool(np.ptp(quantile(law, np.array([0.0, 1 - 1e-16]))) == 0)
 

@@ -29,6 +29,8 @@ from mpbp.trains.train import Memory, Norm, Rounding, Train
 T = TypeVar("T")
 # Free dynamics up to this horizon is built one time after another; a longer one settles sooner by iteration.
 GROWN_HORIZON = 24
+# While it grows, each sweep but the last two has this share of the next one's bond: its errors are all but forgotten.
+RAMP = 0.85
 HISTORY_BYTES = 300e6
 
 
@@ -205,6 +207,14 @@ class Solver(ABC):
     @abstractmethod
     def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
         """Iterate from `start`. The solver adds to `stop` what it knows of when it is exact."""
+
+    def ramped(self, rounding: Rounding, sweeps_to_come: int) -> Rounding:
+        bond = round(rounding.bond * RAMP ** max(sweeps_to_come - 1, 0))
+        return (
+            replace(rounding, bond=max(bond, min(rounding.bond, 4)))
+            if self.grows and not rounding.threshold
+            else rounding
+        )
 
     def last_readings(self, solution: Solution) -> dict[str, Floats]:
         """What is too costly to read off any solution but the last."""

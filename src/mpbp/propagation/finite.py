@@ -21,7 +21,6 @@ from mpbp.trains.kernel import mixed, swapped
 from mpbp.trains.train import Rounding, Train
 
 LEFTS_CACHE_BYTES = 200e6
-RAMP = 0.85
 # While free dynamics grows, a node drops the functions of its field that weigh less than this share of its rounding.
 TRIM = 0.03
 
@@ -113,11 +112,7 @@ class FiniteSolver(Solver):
     def _sweep(self, rounding: Rounding, state: State) -> Sequence[Floats] | None:
         if self.grows:
             self._lengthen(state)
-            # What an early sweep gets wrong, the later ones all but forget.
-            to_come = self.dynamics.horizon - state.sweeps - 1
-            rounding = replace(
-                rounding, bond=max(round(rounding.bond * RAMP ** max(to_come - 1, 0)), min(rounding.bond, 4))
-            )
+            rounding = self.ramped(rounding, self.dynamics.horizon - state.sweeps - 1)
         step = self.schedule.passes[state.sweeps % len(self.schedule.passes)]
         gauges = state.arrays["pair"], state.arrays["shifted"]
         self.driver.map(partial(self._update, state, step, rounding), len(step.nodes), step.after)

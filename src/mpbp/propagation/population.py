@@ -17,9 +17,10 @@ from mpbp.errors import InputError
 from mpbp.graphs.laws import quantile, stratified
 from mpbp.models.local import FieldBasis
 from mpbp.propagation.beliefs import Belief, lone_belief
+from mpbp.propagation.controls import Controls
 from mpbp.propagation.draws import REPLICAS, draw, nodes_per_replica
 from mpbp.propagation.driver import Solution, State, Stop
-from mpbp.propagation.node import Norms, Site, blank_message, place_seed, update_node
+from mpbp.propagation.node import Norms, Site, place_seed, update_node
 from mpbp.propagation.tally import distance, statistics, tally
 from mpbp.propagation.typical_node import InfiniteSolver, Record
 from mpbp.trains import kernel
@@ -29,6 +30,7 @@ from mpbp.trains.train import Rounding, Train
 # bond. How far the two differ is then the drift that is left, or the rounding error, free of sampling noise.
 SHADOW = REPLICAS
 EQUILIBRATED = 1e-4
+FAR = 2e-3  # from equilibrium, where a small bond does as well
 
 
 @dataclass
@@ -58,6 +60,8 @@ class PopulationSolver(InfiniteSolver):
         if self.start and "sizes" not in self.start.arrays:
             raise InputError("solver.start: it holds the one message of a graph without disorder, not a population")
         self.basis, self.count = basis, nodes_per_replica(self.settings.population, self.ensemble)
+        nodes = REPLICAS * self.count * self.settings.sweeps
+        self.controls = Controls(self.ensemble, self.dynamics.parameters, self.times, nodes)
         self.grows, self.needs_second_bond = self.grows and not self.settings.burn_in, False
 
     def run(self, rounding: Rounding, start: State | None, stop: Stop) -> Solution:
@@ -94,6 +98,9 @@ class PopulationSolver(InfiniteSolver):
 
     def _burn(self, rounding: Rounding, state: State) -> None:
         old = self._lengthened(_generations(state), state.sweeps)
+        rounding = self.ramped(rounding, self.dynamics.horizon - state.sweeps + 1)
+        if not self.is_causal and not rounding.threshold and (state.residuals or [1.0])[-1] > FAR:
+            rounding = Rounding(min(rounding.bond, 4))
         shadow = None if self.grows or not state.sweeps else rounding
         new, records = self._sweep(old, rounding, (0, state.sweeps), shadow)
         if shadow:
@@ -133,6 +140,9 @@ class PopulationSolver(InfiniteSolver):
             for lane, own in lanes.items():
                 incoming = [old[lane].messages[pick] for pick in drawn.picks[node]]
                 done[lane] = self._update(site, incoming, weights, own, seed, place[0] == 1 or len(lanes) == 2)
+                if place[0] == 1:
+                    senders = [self._own_means(message) for message in incoming if len(self.controls.times)]
+                    done[lane][1]["controls"] = self.controls.of(weights, drawn.parameters, node, senders)
             return done
 
         done = self.driver.map(task, REPLICAS * self.count)
@@ -146,13 +156,19 @@ class PopulationSolver(InfiniteSolver):
             new.append(Generation([messages[n] for n in order], couplings[order]) if messages else old[lane])
         return new, records
 
+    def _own_means(self, message: Train) -> Floats:
+        """Of the sender, if the receiver's states were random."""
+        return (
+            Belief(message, self.flat(len(message))).marginals(self.observable)[0].sum(axis=1) @ self.observable.values
+        )
+
     def _update(
         self, site: Site, incoming: list[Train], weights: Floats, rounding: Rounding, seed: int, measuring: bool
     ) -> tuple[list[Train], Record]:
         sent, beliefs, log_z_edges, discarded = [], [], 0.0, 0.0
         if incoming:
             update = update_node(Norms(site, len(incoming[0])), incoming, range(len(incoming)), rounding, seed)
-            discarded, blank = update.discarded, blank_message(self.space, self.anything[: len(incoming[0])])
+            discarded, blank = update.discarded, self.flat(len(incoming[0]))
             for k, received in enumerate(incoming):
                 log_total = kernel.overlap(update.messages[k], blank)[1]
                 sent.append(kernel.swapped(update.messages[k], -log_total))

@@ -1,6 +1,7 @@
 """What the two solvers of infinite graphs share: building and measuring one typical node."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,12 @@ class InfiniteSolver(Solver):
         edges = self.evidence.edge_factors(None, self.space.points, self.observable.values)
         self.edges = [edges] if self.evidence.weighs_edges else []
         self.anything = np.ones(self.factors.shape, bool)
+        self.flat = cache(lambda times: blank_message(self.space, self.anything[:times]))
 
     def blank(self, times: int, node: int = 0) -> Train:
         """In the steady state it follows the initial law, which so picks the branch."""
         if not self.dynamics.steady:
-            return blank_message(self.space, self.anything[:times])
+            return self.flat(times)
         model = self.dynamics.parameters.drawn(lambda: np.full(2, 0.5)).at(node, int(self.ensemble.degrees.max()))
         return blank_message(self.space, self.anything, LocalLaw(model, self.space, np.empty(0)).initial)
 

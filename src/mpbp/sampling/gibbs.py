@@ -188,9 +188,7 @@ class Gibbs(Runs):
         if np.isnan(estimates.values["free_energy"]):
             say("no chain met the evidence while cooling, so the log evidence is unknown; raise sampler.samples")
         if self.tables.error > max(1e-4, estimates.error_estimate / 10):
-            say(
-                f"the sampler's tables blur the transition by {self.tables.error:.0e}; compare with sampler.method: direct"
-            )
+            say(f"the sampler's tables blur the transition by {self.tables.error:.0e}; try sampler.method: direct")
 
     def candidates(self, number: int, wanted: int) -> tuple[Floats, Floats]:
         generator = np.random.default_rng([self.target.dynamics.seed, 9, number])

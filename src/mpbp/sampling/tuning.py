@@ -71,7 +71,7 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
 
     # Each start gets its turn while the best so far is poor. Noise is slow, so a large problem takes it only in need.
     knots = {start: even**4 if start == "noise" else even for start in gibbs.starts}
-    length, trials, starts = min(48, longest), [], gibbs.starts  # type: ignore[var-annotated]
+    length, trials, starts = min(48, longest), [], gibbs.starts
     while True:
         found: list[_Trial] = []
         for start in starts:

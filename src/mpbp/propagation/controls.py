@@ -1,0 +1,56 @@
+"""Control variates of a population: functions of a node's draws whose mean is known to be zero.
+
+Most of a node's scatter comes from its own degree, couplings and parameters, and a regression on these takes it out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpbp.arrays import Floats
+from mpbp.experiment.parameters import Parameters
+from mpbp.graphs.ensembles import Ensemble
+from mpbp.graphs.laws import moments
+
+MOST_TIMES = 10
+NODES_A_CONTROL = 12
+
+
+class Controls:
+    """`nodes` are measured in all, which limits how many controls can be fitted."""
+
+    def __init__(self, ensemble: Ensemble, parameters: Parameters, times: int, nodes: int) -> None:
+        self.powers = _, m1, m2, m3, m4 = moments(ensemble.couplings)
+        z = ensemble.degrees
+        one, two = ensemble.odds @ z, ensemble.odds @ (z * (z - 1))
+        sums = [
+            one * m2,
+            one * m1,
+            one * m2 + two * m1**2,
+            one,
+            one * m4,
+            one * m4 + two * m2**2,
+            one * m3 + two * m1 * m2,
+        ]
+        self.means = np.array([*sums, one + two, (one + two) * m1, one * m3])
+        self.laws = {
+            name: np.full(5, law["share"]) if "share" in law else moments(law) for name, law in parameters.laws.items()
+        }
+        # A message is independent of the coupling that it meets, unless it was made with it.
+        self.times = np.unique(np.linspace(min(1, times - 1), max(times - 2, 0), MOST_TIMES).astype(int))[
+            : MOST_TIMES * (not ensemble.symmetric)
+        ]
+        self.count = nodes // NODES_A_CONTROL
+
+    def of(self, couplings: Floats, parameters: Parameters, node: int, senders: Sequence[Floats]) -> Floats:
+        """The most telling first. `senders[k]` are the means over time that message k has by itself."""
+        s1, s2, s3, s4 = (couplings[:, None] ** np.arange(1, 5)).sum(axis=0)
+        z = len(couplings)
+        static = np.array([s2, s1, s1**2, z, s4, s2**2, s1 * s2, z**2, z * s1, s3]) - self.means
+        own = [parameters.values[name][node] ** n - law[n] for n in (1, 2) for name, law in self.laws.items()]
+        driven = (
+            (couplings - self.powers[1]) @ np.array(senders)[:, self.times]
+            if len(senders)
+            else np.zeros(len(self.times))
+        )
+        return np.concatenate([static[:4], own, driven, static[4:]])[: self.count]
