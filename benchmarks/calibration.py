@@ -7,11 +7,12 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from measuring import report
+from cases import small_case
+from measuring import for_seeds, report
 
 import mpbp
 
-TREES, SEEDS = 300, 100
+TREES, SEEDS = 300, 60
 
 
 def random_problem(seed: int) -> tuple[dict[str, Any], float]:
@@ -33,21 +34,35 @@ def random_problem(seed: int) -> tuple[dict[str, Any], float]:
     return {"graph": graph, "model": model, "horizon": horizon, **keys}, 10 ** generator.uniform(-8, -3)
 
 
+def _errors(seed: int) -> list[tuple[float, float, float]]:
+    """Even seeds are Ising. Odd ones are epidemics, soft spins and a user's model, with tests or any tilt."""
+    experiment, tolerance = random_problem(seed)
+    if seed % 2:
+        experiment, tolerance = small_case(seed // 2 + 500, loops=False), max(tolerance, 1e-6)
+    finer = {"states": 14} if experiment["model"]["kind"] == "soft_spin" and len(experiment["graph"]) < 4 else {}
+    truth = mpbp.exact(experiment, solver=finer | {"tolerance": min(tolerance, 1e-5)}, threads=1).means["mean"]
+    runs = [
+        mpbp.solve(experiment, solver=solver, threads=1)
+        for solver in ({"tolerance": tolerance}, {"bond": 4 + seed % 11})
+    ]
+    # A tolerance that was not met has said so.
+    return [
+        ((run.means["mean"] - truth).abs().max(), run.error_estimate, tolerance if run.converged else np.inf)
+        for run in runs
+    ]
+
+
 def error_estimates() -> None:
-    rows = []
-    for seed in range(1000, 1000 + TREES):
-        experiment, tolerance = random_problem(seed)
-        truth = mpbp.exact(experiment).means["mean"]
-        runs = [
-            mpbp.solve(experiment, solver=solver, threads=1)
-            for solver in ({"tolerance": tolerance}, {"bond": 4 + seed % 11})
-        ]
-        rows.append([((run.means["mean"] - truth).abs().max(), run.error_estimate, tolerance) for run in runs])
+    rows = for_seeds(_errors, range(1000, 1000 + TREES))
     for name, (errors, estimates, tolerances) in zip(
         ("At a tolerance", "At a fixed bond"), np.transpose(rows, (1, 2, 0))
     ):
         if name == "At a tolerance":
-            report("True error below the tolerance", f"{np.sum(errors <= tolerances)} of {TREES}")
+            met = np.isfinite(tolerances)
+            report(
+                "True error below a tolerance that is said to be met",
+                f"{np.sum((errors <= tolerances)[met])} of {met.sum()}",
+            )
         ratios = (estimates / np.maximum(errors, 1e-300))[errors > 1e-13]
         report(f"{name}: true error below the estimate", f"{np.sum(errors <= estimates)} of {TREES}")
         report(
@@ -65,14 +80,18 @@ def error_bars() -> None:
             "symmetric": symmetric,
         }
         experiment = {"graph": graph, "model": {"kind": "ising", "beta": 0.7, "m0": 0.6, "rho": 0.2}, "horizon": 3}
-        truth = mpbp.sample(experiment, sampler={"samples": 2000, "nodes": 300_000})
-        covered = []
+        truth = mpbp.sample(experiment, autocovariance="none", sampler={"samples": 512, "nodes": 500_000})
+        covered, runs = [], []
         for seed in range(SEEDS):
             run = mpbp.solve(experiment, solver={"bond": 6, "population": 128, "sweeps": 3}, seed=seed, threads=1)
+            runs.append(run)
             for table, column in (("means", "mean"), ("energy", "energy")):
                 ours, theirs = run.tables[table][1:], truth.tables[table][1:]
-                covered += list((ours[column] - theirs[column]).abs() < 2 * ours.stderr)
+                covered += list((ours[column] - theirs[column]).abs() < 2 * np.hypot(ours.stderr, theirs.stderr))
         report(
             f"Two-sigma intervals that cover, {'symmetric' if symmetric else 'independent'} couplings",
             f"{np.mean(covered):.1%} over {SEEDS} seeds",
         )
+        energies = np.array([run.energy.energy for run in runs])
+        ratio = energies.std(axis=0, ddof=1) / np.sqrt(np.mean([run.energy.stderr**2 for run in runs], axis=0))
+        report("The spread of the energies over seeds, over their error bars", ", ".join(f"{r:.2f}" for r in ratio))

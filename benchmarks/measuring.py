@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 REFERENCE = Path(__file__).resolve().parents[2] / "shared/reference"
 
 
@@ -24,17 +26,31 @@ def best_times(*tasks: Callable[[], Any], repeats: int = 3) -> list[float]:
     return best
 
 
-def command_cost(experiment: dict[str, Any], threads: int) -> tuple[float, float]:
-    """The seconds and the peak bytes of `mpbp solve`, from start to written tables."""
+def command_cost(
+    experiment: dict[str, Any],
+    threads: int,
+    method: str = "solve",
+    python: str = sys.executable,
+    status_wanted: int = 0,
+) -> tuple[float, float]:
+    """The seconds and the peak bytes of the command, from start to written tables."""
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.yaml")
         spec.write_text(json.dumps(experiment))
         started = time.perf_counter()
-        arguments = ["solve", str(spec), "--out", f"{folder}/out", "--threads", str(threads), "--quiet"]
-        _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "mpbp", *arguments]).pid, 0)
-        if status:
-            raise RuntimeError(f"mpbp solve ended with status {status}")
+        arguments = [method, str(spec), "--out", f"{folder}/out", "--threads", str(threads), "--quiet"]
+        _, status, usage = os.wait4(
+            subprocess.Popen([python, "-m", "mpbp", *arguments], stderr=subprocess.DEVNULL).pid, 0
+        )
+        if os.waitstatus_to_exitcode(status) != status_wanted:
+            raise RuntimeError(f"mpbp {method} ended with status {status}")
         return time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def for_seeds(task: Callable[[int], T], seeds: Iterable[int]) -> list[T]:
+    """On all cores, for what is counted and not timed."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(task, seeds))
 
 
 def report(measure: str, value: str) -> None:

@@ -19,7 +19,9 @@ def trees() -> None:
 
 def karate() -> None:
     model = {"kind": "sis", "transmission": 0.1, "recovery": 0.05, "initial": [0]}
-    ours = mpbp.solve(graph={"file": REFERENCE / "karate_edges.csv"}, model=model, horizon=50, solver={"bond": 10})
+    ours = mpbp.solve(
+        graph={"file": REFERENCE / "karate_edges.csv"}, model=model, horizon=50, solver={"bond": 10, "check": False}
+    )
     table = pd.read_csv(REFERENCE / "karate_sis_means.csv")
     gaps = [(means - table.authors_monte_carlo).abs().mean() for means in (ours.means["mean"], table.authors)]
     report("Karate-club SIS: mean distance from Monte Carlo", "{:.4f}; theirs {:.4f}".format(*gaps))

@@ -4,8 +4,12 @@ import sys
 import warnings
 
 import calibration
+import inference
+import loops
 import node_update
 import references
+import release
+import steady_state
 import whole_runs
 
 import mpbp
@@ -22,6 +26,18 @@ BENCHMARKS = {
     "references": references.against_the_authors,
     "estimates": calibration.error_estimates,
     "error_bars": calibration.error_bars,
+    "gibbs": loops.gibbs_speed,
+    "gibbs_errors": loops.gibbs_calibration,
+    "loop_check": loops.loop_check,
+    "steady": steady_state.accuracy,
+    "steady_time": steady_state.against_a_long_horizon,
+    "rankings": inference.rankings,
+    "contacts": inference.dense_contacts,
+    "sparse": inference.sparse_solve,
+    "fit": inference.coverage,
+    "release_solve": release.solving,
+    "release_sample": release.sampling,
+    "release_workflow": release.workflow,
 }
 
 if __name__ == "__main__":

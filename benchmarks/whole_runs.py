@@ -68,14 +68,15 @@ def two_threads() -> None:
         "Figure 4's graph": {
             "graph": loopy,
             "model": {"kind": "ising", "beta": 0.7, "m0": 0.6},
-            "solver": {"bond": 12},
+            "solver": {"bond": 12, "check": False},
         },
         "population dynamics": {
             "graph": REGULAR,
             "model": ISING | {"beta": 0.3},
-            "solver": {"population": 256, "sweeps": 3},
+            "solver": {"bond": 10, "population": 256, "sweeps": 3},
         },
     }
+    cases["a population at bond 6"] = cases["population dynamics"] | {"solver": {"bond": 6, "population": 256}}
     for name, case in cases.items():
         one, two = best_times(*(partial(mpbp.solve, case, horizon=10, threads=n) for n in (1, 2)), repeats=2)
         report(f"Two threads against one, {name}", f"{one / two:.2f} times")
@@ -115,5 +116,7 @@ def growth() -> None:
 
 def large_graph() -> None:
     graph = {"kind": "random_regular", "nodes": 10_000, "degree": 3, "couplings": UNIFORM}
-    seconds, peak = command_cost({"graph": graph, "model": ISING, "horizon": 10, "solver": {"bond": 6}}, 2)
+    seconds, peak = command_cost(
+        {"graph": graph, "model": ISING, "horizon": 10, "solver": {"bond": 6, "check": False}}, 2
+    )
     report("A 3-regular graph of 10,000 nodes, bond 6, two threads", f"{seconds:.0f} s, {peak / 1e9:.2f} GB")

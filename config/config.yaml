@@ -16,7 +16,7 @@ experiments:
     graph: {kind: configuration, nodes: 200, exponent: 0.6, min_degree: 1, max_degree: 15, couplings: {uniform: [-1, 1]}}
     model: {kind: ising, beta: 0.7, h: 0.0, m0: 0.6}
     horizon: 10
-    solver: {bond: 14}
+    solver: {bond: 14, check: false} # the figure is itself the check
     sampler: {samples: 1e6}
 
   regular:
@@ -42,7 +42,7 @@ experiments:
     autocovariance: none
     tilt: [-0.3, -0.25, -0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
     solver: {bond: 6, population: 256, sweeps: 8}
-    methods: [solve]
+    sampler: {method: gibbs, samples: 2000, nodes: 1000}
 
   tilted_direct:
     graph: *ferromagnet
@@ -67,7 +67,45 @@ experiments:
     autocovariance: none
     hidden_truth: {tests: [0, 10, 20, 40], from_time: 4}
     solver: {bond: 20}
-    sampler: {samples: 1e5}
+    sampler: {method: gibbs, samples: 2e4} # about the solver's time
+
+  figure10_loops:
+    graph: {file: florentine.csv}
+    model: {kind: sis, transmission: 0.25, recovery: 0.1, initial: 0.07}
+    horizon: 12
+    autocovariance: none
+    observations: florentine_seen.csv
+    solver: {bond: 10}
+    sampler: {method: gibbs, tolerance: 0.008}
+
+  figure11_ising:
+    graph: &lattice {kind: infinite_regular, degree: 4, couplings: 1.0}
+    model: {kind: ising, beta: [0.2, 0.3, 0.37, 0.4, 0.45, 0.55, 0.7], m0: 0.3}
+    horizon: steady
+    solver: {bond: 20}
+    methods: [solve]
+
+  figure11_soft:
+    graph: *lattice
+    model: {kind: soft_spin, beta: [0.6, 1.2, 1.5, 2.0], m0: 0.3}
+    horizon: steady
+    solver: {bond: 10}
+    sampler: {samples: 2000, nodes: 2000}
+
+  figure12_tree:
+    graph: {kind: preferential_tree, nodes: 8, couplings: 1.0}
+    model: &active {kind: ising, beta: 0.25, h: 0.2, rho: 0.2}
+    horizon: steady
+    tilt: {activity: [-0.6, -0.3, 0.0, 0.3, 0.6]}
+    methods: [solve, exact]
+
+  figure12_large:
+    graph: {kind: infinite_regular, degree: 3, couplings: 1.0}
+    model: *active
+    horizon: steady
+    tilt: {activity: [-0.6, -0.3, 0.0, 0.3, 0.6]}
+    solver: {bond: 15}
+    sampler: {nodes: 100}
 
   small_tree:
     graph: {kind: preferential_tree, nodes: 10, couplings: {uniform: [-1, 1]}, symmetric: false}
@@ -104,7 +142,7 @@ figures:
   figure7:
     plot: large_deviations
     experiments: [tilted, tilted_direct]
-    caption: Large deviations of the final magnetization, with direct Monte Carlo on a small graph where it can reach.
+    caption: Large deviations of the final magnetization, against Gibbs sampling, and against direct sampling where that can reach.
   figure8:
     plot: convergence
     caption: The error against enumeration, as the bond and the basis grow, for the adapted and the Fourier basis.
@@ -127,8 +165,16 @@ figures:
     caption: Marginal densities of continuous spins over time, against Monte Carlo histograms.
   figure10:
     plot: inference
-    experiments: [epidemic]
-    caption: An SIS epidemic inferred from tests, against the hidden truth and against reweighted Monte Carlo.
+    experiments: [epidemic, figure10_loops]
+    caption: An SIS epidemic inferred from tests, against Gibbs sampling at equal time; and a graph on which propagation fails.
+  figure11:
+    plot: transition
+    experiments: [figure11_ising, figure11_soft]
+    caption: The steady magnetization across the transition, against the closed form and, for soft spins, against sampling.
+  figure12:
+    plot: deviations_over_time
+    experiments: [figure12_tree, figure12_large]
+    caption: Large deviations of the activity in the steady state, against the leading eigenvalue and against Gibbs sampling.
   speed:
     plot: speed
     folder: timings
@@ -172,7 +218,22 @@ validation:
     bounds: {largest_score: 4}
   large_deviations:
     experiments: [tilted]
-    bounds: {free_energy_at_zero_tilt: 1e-4, slope_score: 3, most_negative_rate: 1e-4}
+    bounds: {free_energy_at_zero_tilt: 1e-4, slope_score: 3, most_negative_rate: 1e-4, largest_score: 4, free_energy_score: 4}
+  conditioned:
+    experiments: [epidemic]
+    bounds: {largest_score: 5}
+  loop_check:
+    experiments: [figure10_loops]
+    bounds: {loop_error_gap: 0.04}
+  steady_closed_form:
+    experiments: [figure11_ising]
+    bounds: {closed_form_error: 1e-3}
+  steady_enumeration:
+    experiments: [figure12_tree]
+    bounds: {largest_error: 1e-5, free_energy_error: 1e-7}
+  steady_sampling:
+    experiments: [figure11_soft, figure12_large]
+    bounds: {largest_score: 4, free_energy_score: 4}
   convergence:
-    experiments: [tree, configuration, regular, erdos_renyi, tilted, soft_spins, epidemic]
+    experiments: [tree, configuration, regular, erdos_renyi, tilted, soft_spins, epidemic, figure11_ising, figure12_large]
     bounds: {unconverged_runs: 0}

@@ -20,6 +20,7 @@ experiments:
     horizon: 4
     tilt: [-0.3, -0.15, 0.0, 0.15, 0.3]
     solver: {bond: 4, sweeps: 2}
+    sampler: {nodes: 400}
   tilted_direct:
     horizon: 4
     sampler: {samples: 2e5, nodes: 100}
@@ -32,6 +33,20 @@ experiments:
     horizon: 10
     hidden_truth: {tests: [0, 12]}
     sampler: {samples: 2e4}
+  figure10_loops:
+    solver: {bond: 7}
+  figure11_ising:
+    model: {beta: [0.25, 0.45, 0.6]}
+    solver: {bond: 12}
+  figure11_soft:
+    model: {beta: [0.6, 1.5]}
+    solver: {bond: 6}
+    sampler: {nodes: 500}
+  figure12_tree: &activity
+    tilt: {activity: [-0.3, 0.3]}
+  figure12_large:
+    <<: *activity
+    sampler: {nodes: 40}
 
 figures:
   figure8: &convergence

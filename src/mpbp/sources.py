@@ -8,7 +8,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 COMPILED = (".pyx", ".pxd", ".pxi", ".h")
-HOMES = {"solve": "accuracy", "sample": "sampling", "exact": "enumeration"}
+HOMES = {"solve": "accuracy", "sample": "sampling", "exact": "enumeration", "fit": "fitting"}
 
 
 def source_files() -> dict[str, Path]:
@@ -26,7 +26,8 @@ def method_digest(method: str) -> str:
     used = [HOMES[method]]
     for package in used:
         text = "".join(path.read_text("utf-8") for path in (PACKAGE / package).rglob("*.py"))
-        used += set(re.findall(r"from mpbp\.(\w+)", text)) - set(used)
+        imported = re.findall(r"from mpbp\.(\w+)|from mpbp import (.*)", text)
+        used += {name for pair in imported for name in re.findall(r"\w+", " ".join(pair))} - set(used)
     return digest(path for name, path in source_files().items() if "/" not in name or name.split("/")[0] in used)
 
 

@@ -44,7 +44,10 @@ def rerun(before, after):
         ({"tree": {"sampler": {"samples": 100}}}, {"tree/sample", "figures/figure3"}),
         ({"tree": {"model": {"beta": 1}}}, {"tree/solve", "tree/sample", "figures/figure3"}),
         ({"tree": {"seed": 2}}, {"tree/graph", "tree/solve", "tree/sample", "figures/figure3"}),
-        ({"tilted": {"tilt": [-0.3, 0.0, 0.3, 0.33]}}, {"tilted/solve+tilt=0.33", "figures/figure7"}),
+        (
+            {"tilted": {"tilt": [-0.3, 0.0, 0.3, 0.33]}},
+            {"tilted/solve+tilt=0.33", "tilted/sample+tilt=0.33", "figures/figure7"},
+        ),
         ({"regular": {"solver": {"bond": [10, 20]}}}, {"regular/solve+bond=20", "figures/figure5"}),
     ],
 )

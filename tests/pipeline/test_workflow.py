@@ -9,6 +9,8 @@ import pytest
 from helpers import CHECKOUT, ISING
 from running import rules_in, run, snapshot
 
+from mpbp.files.text import read_yaml
+
 NAME = "=it's $(touch hacked) $x^{$ </script><b>*"
 
 
@@ -60,7 +62,7 @@ def test_a_users_experiment_from_first_run_to_edits(checkout):
 
 
 def test_validation_fails_when_a_number_is_out_of_bounds(checkout):
-    others = dict.fromkeys(["sampling_noise", "loops", "infinite_graphs", "large_deviations", "convergence"])
+    others = dict.fromkeys(read_yaml(CHECKOUT / "config/config.yaml")["validation"].keys() - {"enumeration"})
     configure(checkout, experiments={"small_tree": {"solver": {"bond": 3}}}, validation=others)
     assert "validate" in snakemake(checkout, "validate", status=1)
     assert pd.read_csv(checkout / "results/validation.csv").passed.tolist() == [False]

@@ -29,13 +29,15 @@ for kind in ("graph", "truth"):
             "{params.step} {params.kind} {params.request:q} {output:q} > {log:q} 2>&1"
 
 
-for method in ("solve", "sample", "exact"):
+for method in ("solve", "sample", "exact", "fit"):
+    # A figure of a user's may be called fit.
+    rule_name = "fit_parameters" if method == "fit" else method
 
     rule:
         name:
-            method
+            rule_name
         input:
-            inputs_of(method, method),
+            inputs_of(rule_name, method),
         output:
             tables=directory(f"{RESULTS}/runs/{{name}}"),
             experiment=f"{RESULTS}/runs/{{name}}.yaml",
@@ -53,12 +55,13 @@ for method in ("solve", "sample", "exact"):
         params:
             step=step_of(method),
             method=method,
+            flags=job(method, "flags"),
             request=job(method, "request"),
             stamp=job(method, "stamp"),
         shell:
             "printf '%s\\n' {params.request:q} > {output.experiment:q} && "
             "{params.step} mpbp {params.method} {output.experiment:q} --out {output.tables:q} "
-            "--threads {threads} > {log:q} 2>&1"
+            "--threads {threads} {params.flags:q} > {log:q} 2>&1"
 
 
 rule sharded_experiment:

@@ -23,7 +23,8 @@ properties:
     additionalProperties:
       type: object
       properties:
-        methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [solve, sample, exact]}}
+        methods: {type: array, minItems: 1, uniqueItems: true, items: {enum: [solve, sample, exact, fit]}}
+        free: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
         shards: {type: integer, minimum: 1, maximum: 10000}
         hidden_truth:
           type: object
@@ -38,7 +39,7 @@ properties:
     propertyNames:
       pattern: "^[A-Za-z][A-Za-z0-9_]*$"
       not:
-        enum: [all, graph, truth, solve, sample, exact, sharded_experiment, shard, merge, study, plot, experiments,
+        enum: [all, graph, truth, solve, sample, exact, fit_parameters, sharded_experiment, shard, merge, study, plot, experiments,
           validation_table, validate]
     additionalProperties:
       type: object
@@ -83,3 +84,7 @@ properties:
             slope_score: *bound
             most_negative_rate: *bound
             unconverged_runs: *bound
+            free_energy_error: *bound
+            free_energy_score: *bound
+            closed_form_error: *bound
+            loop_error_gap: *bound

@@ -17,7 +17,7 @@ def command(*arguments: str) -> None:
     """The `mpbp` command, without the start of another Python."""
     from mpbp.cli import main
 
-    sys.argv = ["mpbp", *arguments]
+    sys.argv = ["mpbp", *filter(None, arguments)]  # Snakemake quotes an empty list as an empty word
     try:
         main()
     except SystemExit as stop:

@@ -13,7 +13,7 @@ from mpbp.graphs.laws import is_law
 
 MOST_VARIANTS = 2000
 # Where a list is a value in itself. A list of such lists is a sweep.
-LISTS = {("sampler", "stages"), ("model", "initial"), ("model", "soft")}
+LISTS = {("sampler", "stages"), ("model", "initial"), ("model", "soft"), ("graph", "degrees"), ("graph", "columns")}
 
 
 def load_config(files: Sequence[Path], overrides: Sequence[Spec], schema: Path, source: str = "--config") -> Spec:
@@ -77,8 +77,11 @@ def _swept(entry: Spec, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str,
         if isinstance(value, dict) and not path:
             yield from _swept(value, here)
         elif isinstance(value, list):
-            is_value = here in LISTS or here == ("observations",)
-            of_values = bool(value) and all(isinstance(item, str if key == "observations" else list) for item in value)
+            is_value = here in LISTS or here in (("observations",), ("tests", "file"))
+            is_value |= key == "couplings" and entry.get("kind") == "infinite_bipartite"
+            of_values = bool(value) and all(
+                isinstance(item, str if key in ("observations", "file") else list) for item in value
+            )
             # Probabilities are not labels.
             of_numbers = here[0] == "model" and any(isinstance(item, float) for item in value)
             if not is_value or of_values or of_numbers:

@@ -21,7 +21,7 @@ from mpbp.pipeline.sizes import Shape, Size, job_size
 from mpbp.pipeline.ticket import file_digest
 from mpbp.sources import files_digest, method_digest
 
-IGNORED = {"solve": ("sampler",), "sample": ("solver",), "exact": ("sampler", "solver")}
+IGNORED = {"solve": ("sampler",), "sample": ("solver",), "exact": ("sampler", "solver"), "fit": ()}
 
 
 class ExperimentJobs:
@@ -38,16 +38,21 @@ class ExperimentJobs:
         for name, entry in config["experiments"].items():
             self.runs[name], keys = {}, dict(entry)
             methods, shards = keys.pop("methods", ["solve", "sample"]), keys.pop("shards", 1)
+            free = keys.pop("free", [])
             try:
+                if bool(free) != ("fit" in methods):
+                    raise InputError("free names the parameters of the method fit, and each needs the other")
                 for values, spec in variants(keys):
-                    self._add_variant(name, values, spec, methods, shards)
+                    self._add_variant(name, values, spec, methods, shards, free)
             except InputError as error:
                 raise InputError(f"experiments.{name}: {error}") from None
 
     def folder(self, name: str) -> str:
         return f"{self.results}/runs/{name}"
 
-    def _add_variant(self, name: str, values: Spec, spec: Spec, methods: list[str], shards: int) -> None:
+    def _add_variant(
+        self, name: str, values: Spec, spec: Spec, methods: list[str], shards: int, free: list[str]
+    ) -> None:
         truth = spec.pop("hidden_truth", None)
         if isinstance(spec.setdefault("solver", {}), dict):
             spec["solver"].setdefault("basis", self.config["basis"])
@@ -58,8 +63,8 @@ class ExperimentJobs:
             files = {"file": f"{made[0]}/edges.csv", "node_file": f"{made[0]}/nodes.csv"}
             spec["graph"] = files | {"directed": not spec["graph"]["symmetric"]}
         if truth is not None:
-            if shape.infinite or "observations" in spec:
-                raise InputError("hidden_truth: it needs a finite graph, and makes the observations itself")
+            if shape.infinite or "observations" in spec or spec.get("horizon") == "steady" or spec.get("periodic"):
+                raise InputError("hidden_truth: it needs a finite graph and horizon, and makes the observations itself")
             made.append(self._add_truth(name, values, spec, truth, list(made)))
             spec["observations"] = f"{made[-1]}/observations.csv"
         for method in methods:
@@ -69,8 +74,8 @@ class ExperimentJobs:
             size = job_size(method, spec, shape, split)
             if size.bytes > 1e13:
                 raise InputError(f"{method} would need about {size.bytes / 1e9:,.0f} GB of memory")
-            stamp = method_digest(method) + self.stamps(made)
-            job = Job(json.dumps(stated, sort_keys=True), stamp, made, size, split, digests)
+            stamp, flags = method_digest(method) + self.stamps(made), [f"--free={','.join(free)}"] * (method == "fit")
+            job = Job(json.dumps(stated, sort_keys=True), stamp, made, size, split, digests, flags)
             self.runs[name].setdefault(method, {})[self._add("sharded" if split > 1 else method, run, job)] = own
 
     def _add_graph(self, name: str, values: Spec, spec: Spec, shape: Shape) -> str:
@@ -100,11 +105,14 @@ class ExperimentJobs:
             return Shape(
                 graph["nodes"], arcs, graph.get("max_degree", graph.get("degree", graph["nodes"] ** 0.5)), states, False
             )
-        if (key := json.dumps([graph, spec["model"], spec.get("observations"), spec["horizon"]])) not in self._shapes:
+        if (
+            key := json.dumps([graph, *map(spec.get, ("model", "observations", "tests", "horizon"))])
+        ) not in self._shapes:
             from mpbp.experiment.problem import Problem  # slow to import, and only users' files need it
 
-            network = Problem.build(spec, Path()).network
-            self._shapes[key] = Shape(len(network), len(network.sources), network.degrees.max(), states, False)
+            problem = Problem.build(spec, Path())
+            network, horizon = problem.network, problem.dynamics.horizon
+            self._shapes[key] = Shape(len(network), len(network.sources), network.degrees.max(), states, False, horizon)
         return self._shapes[key]
 
     def stamps(self, folders: list[str]) -> str:
@@ -117,7 +125,7 @@ class ExperimentJobs:
 
 def _for_method(method: str, spec: Spec) -> Spec:
     own = {key: value for key, value in spec.items() if key not in IGNORED[method]}
-    if method == "exact" and "states" in spec["solver"]:
+    if "solver" not in own and "states" in spec["solver"]:
         own["solver"] = {"states": spec["solver"]["states"]}
     return own
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mpbp.pipeline.sizes import Size
@@ -35,8 +36,9 @@ class Job:
     size: Size = Size(5)
     shards: int = 1
     files: dict[str, str] = field(default_factory=dict)
+    flags: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.request = inert(self.request)
-        parts = [self.stamp, self.request, self.shards, *self.files.values()]
+        parts = [self.stamp, self.request, self.shards, *self.files.values(), *self.flags]
         self.stamp = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]

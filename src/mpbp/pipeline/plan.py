@@ -56,7 +56,9 @@ class Plan(ExperimentJobs):
             runs, folders = self._runs_of(f"validation.{name}", check)
             checks[name] = check | {"runs": runs}
             inputs += folders
-        stamp = self.files_digest("pipeline/validation", "plots/runs", "files/", "deviations", "results")
+        stamp = self.files_digest(
+            "pipeline/validation", "plots/runs", "plots/steady", "files/", "deviations", "results"
+        )
         stamp += self.stamps(inputs)
         self.jobs["validation"]["all"] = Job(json.dumps(checks), stamp, inputs)
 
@@ -97,7 +99,15 @@ class Plan(ExperimentJobs):
 
 def _shown(values: dict[str, Any]) -> dict[str, Any]:
     """A swept file goes by its name, which does not change when the checkout moves."""
-    paths = {"graph.file", "graph.node_file", "model.file", "observations", "solver.start"}
+    paths = {
+        "graph.file",
+        "graph.contacts",
+        "graph.node_file",
+        "tests.file",
+        "model.file",
+        "observations",
+        "solver.start",
+    }
     return {
         key: Path(value).name if key in paths and isinstance(value, str) else value for key, value in values.items()
     }

@@ -37,18 +37,27 @@ class Shape:
     highest_degree: float
     states: int
     infinite: bool
+    horizon: int = 0  # where a file of contacts sets it
 
 
 def job_size(method: str, spec: Spec, shape: Shape, shards: int = 1) -> Size:
-    times, q = spec["horizon"] + 1, shape.states
-    anchors = {"all": times, "last": 1, "none": 0}[spec["autocovariance"]]
+    if method == "fit":
+        one = job_size("sample", spec, shape)
+        return Size(30 * one.core_seconds, max(one.bytes, job_size("solve", spec, shape).bytes))
+    horizon, q = spec.get("horizon", shape.horizon), shape.states
+    steady = horizon == "steady"
+    times = 20 if steady else horizon + 1  # the steady state costs about as much
+    anchors = {"all": times, "last": 1, "none": 0}[spec.get("autocovariance", "all")]
     tables = limits.table_bytes(shape.nodes, shape.arcs, times, anchors, q)
     if method == "exact":
         configurations = float(q) ** min(shape.nodes, 17 / math.log2(q))
         return Size(configurations**2 * shape.nodes * times * (2 + anchors) / 1e10, tables + 24 * configurations**1.5)
     if method == "sample":
-        compiled = spec["model"]["kind"] == "ising" and not spec["tilt"] and "observations" not in spec
-        seconds = spec["sampler"]["samples"] * shape.nodes * times / (4e8 if compiled else 1e7) / shards
+        sampler = spec["sampler"]
+        weighted = any(map(spec.get, ("tilt", "observations", "tests", "periodic"))) or sampler["method"] == "gibbs"
+        rate = 2e7 if weighted or q > 4 else 4e8 if spec["model"]["kind"] == "ising" and not steady else 1e8
+        samples = sampler.get("samples") or 30 / sampler["tolerance"] ** 2
+        seconds = samples * shape.nodes * (3 if steady else times) / rate / shards
         stages = len(spec["sampler"]["stages"])
         return Size(
             seconds, limits.sampler_bytes(shape.nodes, shape.arcs, times, anchors, q, stages, Size(seconds).threads)
@@ -58,6 +67,7 @@ def job_size(method: str, spec: Spec, shape: Shape, shards: int = 1) -> Size:
     arcs, sweeps = shape.arcs, 1 if shape.arcs < 2 * shape.nodes else min(times, 20)
     if shape.infinite:
         arcs, sweeps, tables = solver["population"], solver.get("burn_in", times) + solver["sweeps"], 0
+        arcs = 1 if spec["graph"].get("degree") and not isinstance(spec["graph"]["couplings"], dict) else arcs
     core = 4e-5 + 2e-8 * (q / 2) ** 2 * (bond + 4) * bond**2 * (2 + min(shape.highest_degree, 100) / 2) / 4
     seconds = 3 * arcs * sweeps * times * core
     return Size(

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mpbp.arrays import Floats
-from mpbp.deviations import rate_function
+from mpbp.deviations import rate_function, tilts_of
 from mpbp.errors import InputError
 from mpbp.experiment.spec import Spec
 from mpbp.files.atomic import atomic_file
 from mpbp.files.delimited import escape
 from mpbp.plots.runs import Runs
+from mpbp.plots.steady import bethe_magnetization
 from mpbp.results import Result
 
 
@@ -47,6 +48,18 @@ def _slope_score(runs: Runs) -> float:
     return float(np.abs((np.diff(table.free_energy) + integral) / error).max())
 
 
+def _free_energy_score(solved: Result, sampled: Result) -> float:
+    """An instance of N nodes has a free energy of its own, which differs by a share of up to 1 / sqrt(N)."""
+    errors = [result.summary.get("free_energy_stderr", 0.0) for result in (solved, sampled)]
+    instance = 0.0 if "graph" in sampled.summary else abs(solved.free_energy) / sampled.summary["nodes"] ** 0.5
+    return abs(solved.free_energy - sampled.free_energy) / np.linalg.norm([*errors, instance, solved.error_estimate])
+
+
+def _closed_form_error(runs: Runs) -> float:
+    experiments = [(result.summary["experiment"], result.means["mean"].iloc[0]) for result in runs.results("solve")]
+    return max(abs(mean - bethe_magnetization(experiment)) for experiment, mean in experiments)
+
+
 def _largest_estimate(runs: Runs) -> float:
     return max(result.error_estimate for result in runs.results("solve"))
 
@@ -59,7 +72,13 @@ MEASURES: dict[str, Callable[[Runs], float]] = {
     "rms_score": lambda runs: np.sqrt(np.mean(_scores(runs) ** 2)),
     "largest_score": lambda runs: np.abs(_scores(runs)).max(),
     "free_energy_at_zero_tilt": lambda runs: max(
-        abs(r.free_energy) for r in runs.results("solve") if not r.summary["experiment"]["tilt"]
+        abs(r.free_energy) for r in runs.results("solve") if not any(tilts_of(r).values())
+    ),
+    "free_energy_error": lambda runs: max(abs(a.free_energy - b.free_energy) for a, b in runs.pairs("exact")),
+    "free_energy_score": lambda runs: max(_free_energy_score(*pair) for pair in runs.pairs("sample")),
+    "closed_form_error": _closed_form_error,
+    "loop_error_gap": lambda runs: max(
+        abs(a.summary["loop_error"] - (a.means["mean"] - b.means["mean"]).abs().max()) for a, b in runs.pairs("sample")
     ),
     "slope_score": _slope_score,
     "most_negative_rate": lambda runs: max(0.0, -rate_function(runs.results("solve")).rate.min()),
@@ -75,7 +94,7 @@ def validation_table(checks: Spec) -> pd.DataFrame:
             for measure, bound in check["bounds"].items():
                 try:
                     value = float(MEASURES[measure](runs))
-                except (ValueError, AttributeError) as error:
+                except (ValueError, AttributeError, KeyError, TypeError) as error:
                     raise InputError(f"validation.{name}: {measure} does not apply to {experiment}: {error}") from None
                 rows.append((name, experiment, measure, value, bound, value <= bound))
     return pd.DataFrame(rows, columns=["check", "experiment", "measure", "value", "bound", "passed"])

@@ -99,6 +99,7 @@ def describe(result: Result) -> str:
     model = result.summary["experiment"]["model"]
     symbols = {"beta": r"$\beta$", "rho": r"$\rho$", "m0": "$m^0$", "h": "$h$", "omega": r"$\omega$"}
     numbers = [(name, model[name]) for name in sorted(model) if isinstance(model[name], int | float)]
+    numbers = [pair for pair in numbers if pair != ("spontaneous", 0)]
     return ", ".join(f"{symbols.get(name, as_text(name))} = {value:.3g}" for name, value in numbers)
 
 

@@ -9,7 +9,7 @@ import matplotlib.style
 import pandas as pd
 
 from mpbp.errors import InputError
-from mpbp.plots import densities, finite, inference, infinite, schematics, studies
+from mpbp.plots import densities, finite, inference, infinite, schematics, steady, studies, suspects
 from mpbp.plots.canvas import STYLE, Canvas
 from mpbp.plots.runs import Runs
 
@@ -22,6 +22,9 @@ PLOTS: dict[str, Callable[[Canvas, Sequence[Runs]], None]] = {
     "large_deviations": infinite.large_deviations,
     "densities": densities.densities,
     "inference": inference.inference,
+    "transition": steady.transition,
+    "deviations_over_time": steady.deviations_over_time,
+    "suspects": suspects.suspects,
 }
 STUDY_PLOTS: dict[str, Callable[[Canvas, pd.DataFrame], None]] = {
     "convergence": studies.convergence,

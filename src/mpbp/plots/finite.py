@@ -11,6 +11,7 @@ from mpbp.plots.runs import Runs, label
 from mpbp.results import Result
 
 MOST_IN_LEGEND = 12
+NAMES = {"solve": "MPBP", "exact": "enumeration", "sample": "Monte Carlo", "fit": "fit"}
 
 
 def _scatter(canvas: Canvas, panel: Axes, solved: Result, other: Result, series: str, colour: Any) -> None:
@@ -76,11 +77,13 @@ def comparison(canvas: Canvas, experiments: Sequence[Runs]) -> None:
 def standard(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     """Lines are the first method that was run; points are the others."""
     runs = experiments[0]
-    first, *others = [method for method in ("solve", "exact", "sample") if method in runs.folders]
+    first, *others = [method for method in ("solve", "exact", "sample", "fit") if method in runs.folders]
+    if "t" not in runs.results(first)[0].means:
+        _steady(canvas, runs, [first, *others])
+        return
     titles = ["Mean over nodes", "Time-shifted energy", "Means, all nodes and times", "Residuals of (c)"]
     panels = canvas.panels("ab;cd", titles) if others and first == "solve" else canvas.panels("ab", titles[:2])
     sweep, shown = runs.sweep(first), []
-    names = {"solve": "MPBP", "exact": "enumeration", "sample": "Monte Carlo"}
     for (values, result), shade in zip(sweep, canvas.shades(len(sweep))):
         partners = {method: partner for method in others if (partner := runs.partner(values, method))}
         for method, run in {first: result, **partners}.items():
@@ -90,12 +93,13 @@ def standard(canvas: Canvas, experiments: Sequence[Runs]) -> None:
                 "fmt": "-" if method == first else "o" if method == "sample" else "x",
                 "mfc": "none",
             }
-            series = ", ".join(filter(None, [names[method], label(values)]))
+            series = ", ".join(filter(None, [NAMES[method], label(values)]))
             legend = (method == first and len(sweep) <= MOST_IN_LEGEND) or result is sweep[0][1]
             # Averaging the nodes' errors bounds the error of their average, however they are correlated.
-            means = run.means.drop(columns="node", errors="ignore").groupby("t", as_index=False).mean()
+            means = run.means.drop(columns=["node", "class"], errors="ignore").groupby("t", as_index=False).mean()
             canvas.draw(panels[0], series, means.t, means["mean"], means.get("stderr"), legend, **style)
-            canvas.draw(panels[1], series, run.energy.t, run.energy.energy, run.energy.get("stderr"), False, **style)
+            energy = run.energy.groupby("t", as_index=False).mean()
+            canvas.draw(panels[1], series, energy.t, energy.energy, energy.get("stderr"), False, **style)
             shown.append(run)
         if len(panels) > 2:
             reference, colour = partners[others[0]], shade if len(sweep) > 1 else canvas.style["solver"]
@@ -105,3 +109,39 @@ def standard(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     canvas.over_time(panels[1], "$E(t)$")
     panels[0].legend(fontsize=7)
     canvas.title(as_text(runs.name) + (f": {describe(shown[0])}" if len(sweep) == 1 else ""), shown)
+
+
+def _steady(canvas: Canvas, runs: Runs, methods: list[str]) -> None:
+    """There is no time to plot against, so the runs of the sweep take its place."""
+    means, decay = canvas.panels("ab", ["Steady mean over nodes", "Autocorrelation"])
+    sweep = runs.sweep(methods[0])
+    for method, marker, colour in zip(methods, ".ox", ("solver", "sampler", "truth")):
+        found = [runs.partner(values, method) or result for values, result in sweep]
+        errors = [run.means.stderr.mean() if "stderr" in run.means else 0.0 for run in found]
+        style = {"mfc": "none", "color": canvas.style[colour]}
+        canvas.draw(
+            means,
+            NAMES[method],
+            range(len(found)),
+            [run.means["mean"].mean() for run in found],
+            errors,
+            fmt=marker,
+            **style,
+        )
+        for run in (run for run in found if "autocorrelation" in run.tables):
+            table = run.autocorrelation.groupby("lag", as_index=False).mean()
+            canvas.draw(
+                decay,
+                NAMES[method],
+                table.lag,
+                table.autocorrelation,
+                legend=False,
+                fmt="-" if marker == "." else marker,
+                **style,
+            )
+    means.set_xticks(range(len(sweep)), [as_text(label(values)) for values, _ in sweep], rotation=45, ha="right")
+    means.set(ylabel="mean")
+    means.legend()
+    decay.set(xlabel="lag", ylabel="node average of |covariance|")
+    decay.set_yscale("symlog", linthresh=1e-6)
+    canvas.title(as_text(runs.name), [result for _, result in sweep])

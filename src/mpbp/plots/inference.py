@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from mpbp.estimates import FEW_SAMPLES
-from mpbp.plots.canvas import Canvas, count_text, describe
+from mpbp.plots.canvas import Canvas, describe
 from mpbp.plots.runs import Runs
 from mpbp.results import read_table
 
@@ -21,19 +21,22 @@ def inference(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     truth = read_table(folders[most] / "truth.csv").pivot(index="node", columns="t", values="observable")
     # Nodes in the order in which they were first infected.
     truth = truth.iloc[np.argsort(np.argmax(np.c_[truth, np.ones(len(truth))] > 0, axis=1), kind="stable")]
-    size = sampled.summary["effective_sample_size"]
+    method = "Gibbs" if sampled.summary["sampler_method"] == "gibbs" else "Direct sampling"
     titles = [
         "Hidden truth, and the tests",
         f"MPBP, given {len(tests)} tests",
-        f"Monte Carlo, effective size {size:.0f}",
+        f"{method}, {sampled.summary['samples']:,} samples",
     ]
-    titles += ["Share infected", "Monte Carlo collapses", "Distance from the truth"]
-    *maps, share, collapse, distance = canvas.panels("abc;def", titles)
+    titles += ["Share infected", "Largest error of a mean", "With loops, propagation can fail"][
+        : 2 + (len(experiments) > 1)
+    ]
+    panels = canvas.panels("abc;def" if len(experiments) > 1 else "abc;de.", titles)
+    maps, share, errors = panels[:3], panels[3], panels[4]
     grids = [
         truth,
         *(run.means.pivot(index="node", columns="t", values="mean").loc[truth.index] for run in (solved, sampled)),
     ]
-    for panel, grid, series in zip(maps, grids, ("truth", "MPBP", "Monte Carlo")):
+    for panel, grid, series in zip(maps, grids, ("truth", "MPBP", method)):
         image = panel.imshow(grid, aspect="auto", cmap="Greys", vmin=0, vmax=1, interpolation="nearest")
         cells = grid.stack().reset_index()
         canvas.record(panel, series, x=cells.t, y=cells[0], node=cells.node)
@@ -64,7 +67,7 @@ def inference(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     canvas.draw(share, f"MPBP, {len(tests)} tests", truth.columns, grids[1].mean(), color=canvas.style["solver"])
     canvas.draw(
         share,
-        f"Monte Carlo, {len(tests)} tests",
+        f"{method}, {len(tests)} tests",
         truth.columns,
         grids[2].mean(),
         fmt=":",
@@ -75,29 +78,53 @@ def inference(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     share.margins(y=0.05)
     share.set_ylim(0, 1.35 * share.dataLim.y1)
 
-    sizes = [run.summary["effective_sample_size"] for _, run in pairs]
-    canvas.draw(collapse, "effective sample size", counts, sizes, fmt="o-", color=canvas.style["sampler"])
-    collapse.axhspan(0.7, FEW_SAMPLES, color="0.92", zorder=0)
-    collapse.set(
-        xlabel="tests",
-        ylabel=f"effective size of {count_text(sampled.summary['samples'])} samples",
-        yscale="log",
-        ylim=(0.7, None),
+    gaps = [(ours.means["mean"] - theirs.means["mean"]).abs().max() for ours, theirs in pairs]
+    colour = canvas.style["sampler"]
+    canvas.draw(errors, f"{method}, against MPBP", counts, gaps, fmt="o-", color=colour)
+    canvas.draw(
+        errors,
+        f"{method}, standard error",
+        counts,
+        [run.error_estimate for _, run in pairs],
+        fmt="o:",
+        mfc="none",
+        color=colour,
     )
-    hidden = truth.stack()
-    for side, series, colour in ((0, "MPBP", "solver"), (1, "Monte Carlo", "sampler")):
-        scores = [((pair[side].means.set_index(["node", "t"])["mean"] - hidden) ** 2).mean() for pair in pairs]
-        canvas.draw(
-            distance,
-            series,
-            counts,
-            scores,
-            fmt="o-" if side else ".-",
-            mfc="none" if side else None,
-            color=canvas.style[colour],
-        )
-    distance.set(xlabel="tests", ylabel="mean squared error (Brier score)", ylim=(0, 1.15 * distance.dataLim.y1))
-    distance.legend()
+    canvas.draw(
+        errors,
+        "MPBP, its estimate",
+        counts,
+        [run.error_estimate for run, _ in pairs],
+        fmt=".-",
+        color=canvas.style["solver"],
+    )
+    errors.set(xlabel="tests", ylabel="error", yscale="log")
+    errors.set_ylim(errors.dataLim.y0 / 100, None)
+    errors.legend(loc="lower right")
+    if len(experiments) > 1:
+        _loops(canvas, panels[5], experiments[1])
     canvas.title(
-        f"An epidemic on {len(truth)} nodes, inferred from tests; {describe(solved)}", [run for run, _ in pairs]
+        f"An epidemic on a tree of {len(truth)} nodes, inferred from tests; {describe(solved)}",
+        [run for pair in pairs for run in pair],
     )
+
+
+def _loops(canvas: Canvas, panel: Axes, runs: Runs) -> None:
+    solved, sampled = runs.pairs("sample")[-1]
+    ours, theirs, summary = solved.means["mean"], sampled.means["mean"], solved.summary
+    canvas.draw(
+        panel, "means with loops", theirs, ours, legend=False, fmt=".", markersize=3, color=canvas.style["solver"]
+    )
+    panel.axline((0, 0), slope=1, color="grey", linewidth=0.6, zorder=0)
+    found = (
+        "not checked"
+        if summary["loop_error"] is None
+        else f"{summary['loop_error']:.2f}" + ", with a warning" * bool(summary["warnings"])
+    )
+    lines = (
+        f"{summary['graph']['nodes']} nodes, {summary['graph']['edges']} edges",
+        f"largest difference {(ours - theirs).abs().max():.2f}",
+        f"its own check: {found}",
+    )
+    panel.text(0.97, 0.03, "\n".join(lines), transform=panel.transAxes, ha="right", va="bottom", fontsize=8)
+    panel.set(xlabel="Gibbs: probability infected", ylabel="MPBP")

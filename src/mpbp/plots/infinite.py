@@ -101,7 +101,7 @@ def _second_bond(canvas: Canvas, panel: Axes, solved: Result, larger: Result) ->
 
 
 def large_deviations(canvas: Canvas, experiments: Sequence[Runs]) -> None:
-    """The first experiment is the scan. A second one, if given, is direct sampling of a small graph."""
+    """The first experiment is the scan, perhaps sampled too. A second one is direct sampling of a small graph."""
     results = sorted(experiments[0].results("solve"), key=lambda result: result.summary["experiment"]["tilt"])
     titles = ["Trajectories", "Final magnetization", "Free energy", "Rate function"]
     paths, final, free_energy, rate = canvas.panels("ab;cd", titles, (8, 6.2))
@@ -118,10 +118,17 @@ def large_deviations(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     canvas.draw(rate, "MPBP", table.final_mean, table.rate, table.get("rate_stderr"), **style)
     for at in np.flatnonzero(table.jump):
         rate.axvspan(table.final_mean[at], table.final_mean[at + 1], color="0.9", label="jump: convex envelope only")
+    if "sample" in experiments[0].folders:
+        chains = experiments[0].results("sample")
+        gibbs, series = rate_function(chains), f"Gibbs, {chains[0].summary['nodes']:,} nodes"
+        marks = {"fmt": "s", "mfc": "none", "markersize": 5.5, "mew": 0.7, "color": canvas.style["truth"]}
+        canvas.draw(final, series, gibbs.tilt, gibbs.final_mean, gibbs.final_mean_stderr, **marks)
+        canvas.draw(free_energy, series, gibbs.tilt, gibbs.free_energy, gibbs.free_energy_stderr, **marks)
+        canvas.draw(rate, series, gibbs.final_mean, gibbs.rate, gibbs.rate_stderr, **marks)
     if len(experiments) > 1:
         sampled = experiments[1].results("sample")[-1]
         nodes, samples = sampled.summary["nodes"], sampled.summary["samples"]
-        series, style = f"Monte Carlo, {nodes} nodes", {"fmt": "o", "mfc": "none", "color": canvas.style["sampler"]}
+        series, style = f"direct, {nodes} nodes", {"fmt": "o", "mfc": "none", "color": canvas.style["sampler"]}
         reach = reweighted_histogram(sampled, table.tilt).query(f"effective_sample_size >= {WITHIN_REACH}")
         canvas.draw(final, series, reach.tilt, reach.final_mean, markersize=6, **style)
         canvas.draw(free_energy, series, reach.tilt, reach.free_energy, markersize=6, **style)

@@ -7,7 +7,6 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from scipy.special import ndtr, stdtrit
 
 from mpbp.arrays import Floats
@@ -88,9 +87,9 @@ class Runs(Source):
         drift = values[bulk.start // 2 : bulk.start].mean(axis=(0, 2)) - mean[:, 0]
         found["drift"] = np.append(drift, drift.mean())
         if lags := target.anchors.stop:
-            size = scipy.fft.next_fast_len(times + lags, real=True)
-            spectrum = scipy.fft.rfft(earlier.reshape(nodes, times, -1) - self.centre[..., None], size, axis=1)
-            sums = scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=2), size)[:, :lags]
+            size = 32 * -(-(times + lags) // 32)
+            spectrum = np.fft.rfft(earlier.reshape(nodes, times, -1) - self.centre[..., None], size, axis=1)
+            sums = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=2), size)[:, :lags]
             found["product"] = (sums / (times - np.arange(lags)))[:, ::-1, None]
         return found
 

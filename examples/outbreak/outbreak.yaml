@@ -1,0 +1,5 @@
+# mpbp fit examples/outbreak/outbreak.yaml --free transmission,recovery --out outbreak
+graph: {contacts: contacts.tsv, step: 86400, start: 0} # seconds, so a step is a day
+model: {kind: sir, transmission: 0.05, recovery: 0.2, initial: 0.025}
+tests: {file: tests.csv, sensitivity: 0.9, specificity: 0.98}
+autocovariance: none
