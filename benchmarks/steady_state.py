@@ -45,7 +45,8 @@ def accuracy() -> None:
 
 
 def against_a_long_horizon() -> None:
-    for case in (_lattice(3, 0.4, 0.2), _lattice(3, 0.8, 0)):
+    for coupling, h in ((0.4, 0.2), (0.8, 0)):
+        case = _lattice(3, coupling, h)
         solve, truth = partial(mpbp.solve, case, solver={"bond": 15}, autocovariance="none"), bethe_magnetization(case)
         error = abs(solve().means["mean"][0] - truth)
         for horizon in (10, 14, 20, 28, 40, 56):
@@ -53,6 +54,6 @@ def against_a_long_horizon() -> None:
                 break
         steady, finite = best_times(solve, partial(solve, horizon=horizon), repeats=2)
         report(
-            f"βJ {case['graph']['couplings']}, bond 15: steady (error {error:.0e}) against horizon {horizon} ({reached:.0e})",
+            f"βJ {coupling}: steady (error {error:.0e}) against T = {horizon} ({reached:.0e})",
             f"{finite / steady:.1f} times faster",
         )

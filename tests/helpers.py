@@ -114,3 +114,25 @@ def command(*arguments):
 
 def run_command(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=120, **options)
+
+
+def every_trajectory(nodes, times, states, weight):
+    """All trajectories x[n, node, t], their probabilities under weight(x), and log Z."""
+    x = np.array(list(itertools.product(states, repeat=nodes * times))).reshape(-1, nodes, times)
+    weights = weight(x)
+    return x, weights / weights.sum(), np.log(weights.sum())
+
+
+def scores(sampled, reference, table="means"):
+    return (values(sampled, table) - values(reference, table)) / (sampled.tables[table].stderr.to_numpy() + 1e-6)
+
+
+def florentine():
+    graph = nx.convert_node_labels_to_integers(nx.Graph(nx.florentine_families_graph().edges))
+    rows = (7, 11, 0), (2, 12, 0), (8, 12, 0), (10, 12, 0), (5, 10, 0), (1, 9, 1), (14, 12, 0), (9, 11, 0)
+    model = {"kind": "sis", "transmission": 0.25, "recovery": 0.1, "initial": 0.07}
+    return {"graph": graph, "model": model, "horizon": 12, "observations": seen(*rows), "autocovariance": "none"}
+
+
+def seen(*rows):
+    return [dict(zip(("node", "t", "value", "noise"), row)) for row in rows]

@@ -15,6 +15,8 @@ CASES = {
     "tilted": {"graph": LOOPY, "tilt": 0.2},
     "observed": {"graph": LOOPY, "observations": [{"node": 0, "t": 2, "value": 1}]},
     "uniform": {"graph": {"kind": "infinite_regular", "degree": 3}, "tilt": 0.2},
+    "steady": {"graph": {"kind": "infinite_regular", "degree": 3}, "horizon": "steady"},
+    "steady with loops": {"graph": LOOPY, "horizon": "steady"},
     "population": {"graph": POPULATION},
     "tilted population": {"graph": POPULATION, "tilt": 0.2},
 }
@@ -36,7 +38,7 @@ def interrupt_every(monkeypatch, saves):
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_stopped_after_every_sweep_gives_the_same_digits(tmp_path, monkeypatch, case):
     spec = write_spec(
-        tmp_path, model=ISING, horizon=4, solver={"bond": 5, "population": 32, "sweeps": 2}, **CASES[case]
+        tmp_path, model=ISING, solver={"bond": 5, "population": 32, "sweeps": 2}, **{"horizon": 4} | CASES[case]
     )
     straight = mpbp.solve(spec)
     interrupt_every(monkeypatch, 1)

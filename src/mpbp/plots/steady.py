@@ -67,7 +67,7 @@ def transition(canvas: Canvas, experiments: Sequence[Runs]) -> None:
         markersize=10,
         color=canvas.style["truth"],
     )
-    canvas.draw(other, "MPBP", other_beta, other_means, **style | {"fmt": ".-"})
+    canvas.draw(other, "MPBP", other_beta, other_means, fmt=".-", color=canvas.style["solver"])
     x, y, sampled = _over_beta(experiments[1].results("sample"))
     series = f"Monte Carlo, {sampled[0].summary['nodes']:,} nodes"
     canvas.draw(

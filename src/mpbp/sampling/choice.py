@@ -105,7 +105,7 @@ class MonteCarlo:
     def draws(self, count: int) -> Floats:
         """Trajectories [sample, node, t] and nothing else. Those of one chain are side by side."""
         source = self._source(self.target, self.settings.method)[0]
-        weighted = not isinstance(source, Gibbs) or source.plan.cooling > source.plan.half
+        weighted = not isinstance(source, Gibbs) or source.plan.weighted
         return trajectories(source, count, weighted, self.rounds.workers)
 
     def _source(self, target: Target, method: str) -> tuple[Source, int]:

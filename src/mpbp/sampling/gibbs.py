@@ -41,6 +41,7 @@ class Plan:
     cooling: int
     burn: int
     half: int
+    weighted: bool = False  # the chains are too short to forget their start
 
     @property
     def length(self) -> int:
@@ -118,7 +119,7 @@ class Gibbs(Runs):
     def run(self, generator: np.random.Generator) -> Run | None:
         most = np.clip(2**21 // self.target.sites, 1, 32)
         return self.read(
-            self.chain(generator, min(8 * int(np.clip(self.plan.half // 32, 1, most)), 2 * self.plan.half))
+            self.chain(generator, min(8 * int(np.clip(self.plan.half // 64, 1, most)), 2 * self.plan.half))
         )
 
     def read(self, chain: Chain) -> Run | None:
@@ -126,11 +127,18 @@ class Gibbs(Runs):
         if not chain.fits:
             return None
         target, at, used = self.target, self.alphabets.at, len(chain.draws)
-        codes = np.ascontiguousarray(np.pad(chain.draws, ((0, -used % 8), (0, 0), (0, 0))).T)
+        codes = np.zeros((*target.shape[::-1], used + -used % 8), np.uint8)
+        codes[..., :used] = chain.draws.T
         values = self.values[at.T[..., None], codes] if self.alphabets.readings else self.values[0].take(codes)
         found = self.features(Paths(codes, values, used), len(target.space) * (not target.space.span))
-        levels, halves = self.values[at], chain.marginals
-        watched, squares = (np.einsum("hntx,ntx->hnt", halves, levels**power)[..., None] for power in (1, 2))
+        halves = chain.marginals
+        if self.alphabets.readings:
+            watched, squares = (np.einsum("hntx,ntx->hnt", halves, self.values[at] ** n)[..., None] for n in (1, 2))
+        else:
+            watched, squares = (
+                np.dot(halves.reshape(-1, halves.shape[3]), self.values[0] ** n).reshape(2, *at.shape, 1)
+                for n in (1, 2)
+            )
         if len(target.space) > 2 and not target.space.span:
             watched, squares = (np.concatenate([array, halves], axis=3) for array in (watched, squares))
         if target.bulk:
@@ -148,7 +156,7 @@ class Gibbs(Runs):
             raise no_weight(target.evidence, f"none of {moments.count} chains found a trajectory that fits them")
         scale = float(np.ptp(target.levels)) or 1.0
         apart = r_hat(plain, scale)
-        weighted = size >= FEW_SAMPLES and (apart > 1.02 or size > 0.9 * moments.count)
+        weighted = size >= FEW_SAMPLES and (self.plan.weighted or apart > 1.02 or size > 0.8 * moments.count)
         if weighted:  # groups of chains then take the place of chains
             used, apart = moments, float(np.sqrt(1 + FEWEST_RUNS * worst_variance(moments, scale)))
         else:

@@ -58,7 +58,11 @@ class Runs(Source):
             return self._over_time(paths, codes)
         tally = Tally(self.target, codes, unit=True)
         tally.add(paths, np.zeros(paths.used))
-        found = {key[2:]: total / paths.used for key, total in tally.moments().sums.items() if key.startswith("w ")}
+        found = {
+            key[2:]: total / paths.used
+            for key, total in tally.moments(errors=False).sums.items()
+            if key.startswith("w ")
+        }
         if "xy" in found:
             x, a, late = found["mean"], self.centre, np.s_[:, None, self.target.anchors.start :]
             found["product"] = found.pop("xy") - x[..., None] * a[late] - a[..., None] * (x - a)[late]

@@ -97,7 +97,7 @@ class Tally:
             small |= {f"w {name}": feature @ w, f"ww {name}": feature @ ww, f"ww {name}^2": feature**2 @ ww}
         self.small += Moments(paths.used, log_scale, small)
 
-    def moments(self) -> Moments:
+    def moments(self, errors: bool = True) -> Moments:
         x, xx = self.single[1 - self.unit], self.single[2]
         sums = self.small.sums | {
             "w mean": self.single[0],
@@ -112,6 +112,7 @@ class Tally:
                 sums |= {f"w {name}": self.states[0, ..., part], f"ww {name}": self.states[-1, ..., part]}
         if self.target.anchors:
             sums["w xy"] = mirrored(self.pairs[0])
+        if self.target.anchors and errors:
             sums["ww xy"] = xy = sums["w xy"] if self.unit else mirrored(self.pairs[1])
             if self.two_levels:  # x^2 = (a + b) x - a b
                 both, product = sum(self.two_levels), self.two_levels[0] * self.two_levels[1]

@@ -1,6 +1,7 @@
 """Trial chains, from which the Gibbs sampler learns how to cool and how long a chain must be.
 
-Chains that mix are made long. Chains that stick are made many and short, for then only their weights are right.
+Where their weights are even enough, chains are made many and short: they are then right even if they stick.
+Otherwise they are made so long that they mix.
 """
 
 from __future__ import annotations
@@ -21,6 +22,10 @@ KNOTS = 17
 # Without a limit on the samples, no chain updates more sites than this.
 LONGEST_CHAIN = 1e9
 SMALL = 5000  # sites
+WEIGHTED_CHAINS = 300  # the effective number wanted, if the result is to rest on their weights
+# Reading a chain takes about as long as updating this many sites.
+OVERHEAD = 60_000
+STUCK = 30  # a lag beyond which a longer chain would tell no more
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,15 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         lag = r_hat(moments.unweighted(), scale) ** 2 - 1 if moments.sums["u"] > 2 else np.inf
         return _Trial(replace(plan, knots=_evened(plan.knots, np.array(gains))), moments, lag)
 
+    def many(trial: _Trial, health: float = 0.5) -> bool:
+        """Whether enough weighted chains can be had, and are worth their cost."""
+        budget = settings.samples or (np.inf if trial.lag > 0.4 or sites <= SMALL else 0)
+        return trial.health > health and budget * trial.health > WEIGHTED_CHAINS * trial.plan.length / 2
+
     # Each start gets its turn while the best so far is poor. Noise is slow, so a large problem takes it only in need.
     knots = {start: even**4 if start == "noise" else even for start in gibbs.starts}
-    length, trials, starts = min(48, longest), [], gibbs.starts
+    trials: list[_Trial] = []
+    length, starts = min(48, longest), gibbs.starts
     while True:
         found: list[_Trial] = []
         for start in starts:
@@ -83,7 +94,7 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         trials.append(last := max(found, key=lambda trial: trial.merit))
         if sites > SMALL and last.fitting > 0.8 and length > 100:
             starts = [last.plan.start]
-        if (last.lag < 0.4 and last.fitting > 0.8) or 8 * length > longest or _stuck(trials):
+        if many(last) or (last.lag < 0.4 and last.fitting > 0.8) or 8 * length > longest:
             break
         length *= 4
 
@@ -92,10 +103,16 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         # The largest of many noisy errors overrates the truth; a later round makes up for any shortfall.
         error = gibbs.following(last.plan).estimate(last.moments).error_estimate
         wanted = min(int(0.4 * chains * length * (error / settings.tolerance) ** 2), settings.samples or 10**12)
-    # R-hat should come to about 1.015. Beyond that, both the length and the number of chains grow with the samples.
-    needed = length * last.lag / 0.03
-    if _stuck(trials) or (needed > 3 * longest and (settings.samples or np.inf) * last.health > 300 * length):
-        plan, fewest = _plan(last.plan.start, last.plan.knots, max(length // 2, 16), 0.5), int(300 / last.health)
+    # R-hat should come to about 1.02. Beyond that, both the length and the number of chains grow with the samples.
+    needed = length * last.lag / (0.03 if sites <= SMALL else 0.05)
+    if needed > longest and not many(last):  # no chain can be long enough, so uneven weights are the better hope
+        last = max((trial for trial in trials if many(trial, 0.2)), key=lambda trial: trial.health, default=last)
+    if many(last, 0.2 if needed > longest else 0.5):
+        fewest, shortest = int(WEIGHTED_CHAINS / last.health), last.plan.length // 2
+        length = max(2 * shortest, OVERHEAD // sites, int(3 * np.sqrt(wanted)) * (last.lag < STUCK))
+        length = max(min(length, min(2 * wanted, settings.samples or 10**12) // fewest), shortest, 8)
+        cooling = min(max(last.plan.cooling, min(2 * last.plan.cooling, length // 4), length // 10), length - 2)
+        plan, fewest = Plan(last.plan.start, last.plan.knots, cooling, 0, (length - cooling) // 2, True), fewest // 2
     else:
         length = int(np.clip(max(needed, length / 4, 4 * np.sqrt(wanted)), 16, longest))
         plan, fewest = (
@@ -104,12 +121,6 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         )
     centre = last.moments.unweighted().average("mean")[0] if last.fitting else None
     return gibbs.following(plan, centre), min(max(wanted, fewest * plan.length), settings.samples or 10**12)
-
-
-def _stuck(trials: list[_Trial]) -> bool:
-    """Longer chains mix hardly better, and the weights are good enough to do without mixing."""
-    last = trials[-1]
-    return len(trials) > 2 and last.lag > max(0.4, 0.5 * trials[-2].lag) and last.health > 0.3
 
 
 def _evened(knots: Floats, gains: Floats) -> Floats:
