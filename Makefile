@@ -1,36 +1,49 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PINNED := workflow/envs/pinned-3.11.txt
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# Python compiles a module when it is first imported; most modules of these libraries never are.
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install --no-compile
 # A virtual environment cannot move, so its stamp is named after the place where it was made.
 STAMP := .venv/made-in-$(shell pwd -P | cksum | cut -d' ' -f1)
-REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-	print(*p["dependencies"], *sum(p["optional-dependencies"].values(), []), sep="\n")
+
+# $(call require,NAME,EXPRESSION): install what the expression lists of p, the contents of pyproject.toml.
+# Python 3.11 gets the versions that made the documented figures; any other gets the newest that fit.
+define require
+$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); extras = p["project"]["optional-dependencies"]; \
+	print(*$(2), sep="\n")' > .venv/$(1).txt && \
+if $(BIN)/python -V | grep -q ' 3\.11\.' && $(PIP) -r .venv/$(1).txt -c $(PINNED); then :; else \
+	echo "Installing without the pinned versions."; $(PIP) -r .venv/$(1).txt; fi
+endef
 
 .PHONY: figures test install lint benchmark
 
 figures: install
 	$(BIN)/snakemake --cores all
 
-test: install
+test: install $(STAMP)-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 install: $(STAMP)
 	@$(BIN)/python -m mpbp.pipeline.build
 
-# Python 3.11 gets the versions that made the documented figures; any other gets the newest that fit.
+# The extensions compile while the other libraries arrive.
 $(STAMP): pyproject.toml $(PINNED)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mpbp needs Python 3.11 or newer")'
 	test -f $@ || $(PYTHON) -m venv --clear .venv
-	@$(BIN)/python -c '$(REQUIREMENTS)' > .venv/requirements.txt
-	@if $(BIN)/python -V | grep -q ' 3\.11\.' && $(PIP) install -r .venv/requirements.txt -c $(PINNED); then :; else \
-		echo "Installing without the pinned versions."; $(PIP) install -r .venv/requirements.txt; fi
-	$(PIP) install --no-build-isolation --no-deps --editable .
+	@echo "Installing the libraries, and compiling the extensions."
+	@$(call require,build,p["build-system"]["requires"])
+	@$(PIP) --no-build-isolation --no-deps --editable . & building=$$!; \
+		{ $(call require,run,p["project"]["dependencies"] + extras["workflow"]); }; status=$$?; \
+		wait $$building && exit $$status
 	@$(BIN)/python -m mpbp.pipeline.build --mark && $(BIN)/python -m compileall -q src
 	@touch $@
 
+$(STAMP)-%: $(STAMP)
+	@$(call require,$*,extras["$*"])
+	@touch $@
+
 # The linters call other programs of the environment by name.
-lint: install
+lint: install $(STAMP)-lint
 	. $(BIN)/activate && ruff check . && ruff format --check . && mypy && lint-imports --no-cache
 	. $(BIN)/activate && cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
 	. $(BIN)/activate && snakefmt --check Snakefile workflow && snakemake --lint

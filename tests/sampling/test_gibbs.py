@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,6 +8,9 @@ from helpers import CHECKOUT, ISING, UNIFORM, assert_within_error_bars, florenti
 import mpbp
 from mpbp.checkpoints import Checkpoints
 from mpbp.cli import run
+from mpbp.enumeration import Window
+from mpbp.experiment.problem import Problem
+from mpbp.models.base import state_space
 
 GIBBS = {"method": "gibbs", "samples": 30_000}
 TRIANGLE = nx.Graph([(0, 1, {"J": 0.7}), (1, 2, {"J": -0.4}), (0, 2, {"J": 0.9})])
@@ -103,7 +108,11 @@ def test_collapsing_weights_turn_to_gibbs_and_meet_a_tolerance():
     sampled = mpbp.sample(florentine(), sampler={"tolerance": 0.01})
     assert sampled.summary["sampler_method"] == "gibbs"
     assert sampled.converged and 0.004 < sampled.means.stderr.max() <= 0.01
-    assert np.abs(scores(sampled, mpbp.exact(florentine()))).max() < 5
+    problem = Problem.build(florentine(), Path())
+    exact = Window(
+        problem.dynamics, problem.evidence, state_space(problem.dynamics.model)
+    ).means  # quicker than all tables
+    assert (abs(sampled.means["mean"] - exact.ravel()) < 5 * sampled.means.stderr + 1e-9).all()
     assert abs(sampled.summary["log_evidence"] + 5.84) < 4 * sampled.summary["log_evidence_stderr"] + 0.005
     healthy = mpbp.sample(graph=TRIANGLE, model=ISING, horizon=3, tilt=0.1, sampler={"tolerance": 0.004})
     assert healthy.summary["sampler_method"] == "direct" and healthy.means.stderr.max() <= 0.004

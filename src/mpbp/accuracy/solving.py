@@ -70,7 +70,7 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
             solution, budget = certify(solver, resolution, earlier)
         except ZeroWeight:
             solution = None
-        if not solution or (evidence.conditions and (solution.log_z_doubt > 1 or not budget.rounding < 2)):
+        if not solution or (evidence.conditions and (solution.log_z_doubt > 1 or not budget.rounding < 0.5)):
             if isinstance(solver, FiniteSolver) and enumeration.operations(dynamics, len(space), 0) < PROOF_FLOPS:
                 enumeration.Window(dynamics, evidence, space)  # names the observations that conflict, if any do
             if wider := resolution.widened():

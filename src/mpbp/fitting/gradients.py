@@ -74,9 +74,10 @@ class Gradients:
             self.workers,
             Checkpoints(),
         )
-        paths = np.ascontiguousarray(sampling.MonteCarlo(dynamics, evidence, grid, range(0), rounds).draws(DRAWS).T)
-        if not paths.size:
+        paths, weights = sampling.MonteCarlo(dynamics, evidence, grid, range(0), rounds).draws(DRAWS)
+        if not paths.size or not weights.any():
             raise no_weight(evidence, "start the fit from likelier values")
+        paths, weights = np.ascontiguousarray(paths.T), weights / weights.sum()
         moved = [values + side * step for step in np.diag(steps) for side in (-1, 1)]
         logs = np.array(
             self.workers.map(
@@ -86,5 +87,6 @@ class Gradients:
             )
         )
         scores = (logs[1::2] - logs[::2]) / (2 * steps[:, None])
-        noise = scores.reshape(len(values), BATCHES, -1).mean(axis=2).std(axis=1, ddof=1) / np.sqrt(BATCHES)
-        return Slope(scores.mean(axis=1), noise, None, scores.std(axis=1))
+        centred = scores - (mean := scores @ weights)[:, None]
+        batches = [part.sum(axis=1) for part in np.array_split(centred * weights, BATCHES, axis=1)]
+        return Slope(mean, np.linalg.norm(batches, axis=0), None, np.sqrt(centred**2 @ weights))

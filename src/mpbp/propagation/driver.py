@@ -141,7 +141,7 @@ class Driver:
             state = _unpacked(*saved)
         while not stop.is_met(state) and not stop.gives_up(state):
             self._label = f"{label}, sweep {state.sweeps + 1}"
-            if mix and len(state.earlier) == CYCLE * len(state.messages):
+            if mix and state.earlier and len(state.earlier) == CYCLE * len(state.messages):
                 self._extrapolate(state, mix)
             if (found := sweep(state)) is not None:
                 beliefs = np.concatenate([belief.ravel() for belief in found])

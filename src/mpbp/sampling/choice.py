@@ -102,11 +102,14 @@ class MonteCarlo:
         }
         return estimates, found
 
-    def draws(self, count: int) -> Floats:
-        """Trajectories [sample, node, t] and nothing else. Those of one chain are side by side."""
-        source = self._source(self.target, self.settings.method)[0]
-        weighted = not isinstance(source, Gibbs) or source.plan.weighted
-        return trajectories(source, count, weighted, self.rounds.workers)
+    def draws(self, count: int) -> tuple[Floats, Floats]:
+        """Trajectories [sample, node, t] and their weights, and nothing else. Those of one chain are side by side."""
+        source, workers = self._source(self.target, self.settings.method)[0], self.rounds.workers
+        if not isinstance(source, Gibbs):
+            return trajectories(source, count, True, workers), np.ones(count)
+        chains = max(-(-count // source.draws_for(count)), 128 * source.plan.weighted)
+        paths, logs = map(np.concatenate, zip(*workers.map(lambda n: source.candidates(n, count), chains, "drawing")))
+        return paths, np.exp(logs - logs.max(initial=-1e300)) if source.plan.weighted else np.ones(len(paths))
 
     def _source(self, target: Target, method: str) -> tuple[Source, int]:
         """A sampler, and how many samples it should take first."""
@@ -165,7 +168,7 @@ class MonteCarlo:
         margin = FIRST_MARGIN
         while True:
             source, estimates, stages = self._run(target := self._steady(margin))
-            if (settled := estimates.details.pop("drift_score") < 4.5) or margin >= WIDEST_MARGIN // (
+            if (settled := not estimates.details.pop("drifts")) or margin >= WIDEST_MARGIN // (
                 1 if target.is_free else 16
             ):
                 break

@@ -198,8 +198,12 @@ class Gibbs(Runs):
         if self.tables.error > max(1e-4, estimates.error_estimate / 10):
             say(f"the sampler's tables blur the transition by {self.tables.error:.0e}; try sampler.method: direct")
 
+    def draws_for(self, wanted: int) -> int:
+        """How many trajectories one chain gives towards so many in all."""
+        return int(np.clip(-(-wanted // (128 if self.plan.weighted else FEWEST_RUNS)), 1, max(1, self.plan.half // 8)))
+
     def candidates(self, number: int, wanted: int) -> tuple[Floats, Floats]:
         generator = np.random.default_rng([self.target.dynamics.seed, 9, number])
-        chain = self.chain(generator, int(np.clip(-(-wanted // FEWEST_RUNS), 1, max(1, self.plan.half // 16))))
+        chain = self.chain(generator, self.draws_for(wanted))
         points = self.alphabets.points[self.alphabets.at, chain.draws[: len(chain.draws) * chain.fits]]
         return points, np.full(len(points), chain.gains.sum())

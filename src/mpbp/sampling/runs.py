@@ -110,8 +110,10 @@ class Runs(Source):
         }
         estimates.error_estimate *= factor
         if "w drift" in moments.sums:
-            drift, error = moments.average("drift")
-            estimates.details["drift_score"] = float((abs(drift) / (factor * error + 1e-12)).max())
+            # The last entry is the average over the nodes, which is all that an infinite graph reports.
+            drift, error = (array[-1 if self.target.classes else 0 :] for array in moments.average("drift"))
+            chance = stdtrit(size - 1, 1 - 1e-3 / len(drift)) * np.sqrt(size / (size - 1))
+            estimates.details["drifts"] = bool((abs(drift) > chance * error + 1e-12).any())
         return estimates
 
 
