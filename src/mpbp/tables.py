@@ -21,14 +21,22 @@ def tidy(axes: Sequence[Axis], name: str, values: Floats, errors: Floats | None 
     """One row for each element of `values`, whose axes are described by the columns in `axes`."""
     indices: Sequence[Array] = np.indices(values.shape, sparse=True)
     columns: dict[str, Any] = {
-        column: np.broadcast_to(labels[index], values.shape).ravel()
+        column: _repeated(labels, np.broadcast_to(index, values.shape))
         for axis, index in zip(axes, indices, strict=True)
         for column, labels in axis.items()
     }
     columns[name] = values.ravel() + 0.0  # no negative zeros
     if errors is not None:
         columns["stderr"] = errors.ravel()
-    return pd.DataFrame(columns).infer_objects()
+    return pd.DataFrame(columns, copy=False)
+
+
+def _repeated(labels: Array, index: Array) -> Any:
+    """The type of the column is found from the labels, which are few."""
+    typed = pd.Series(labels).infer_objects() if labels.dtype == object else None
+    if typed is None or typed.dtype.kind in "iuf":
+        return (labels if typed is None else typed.to_numpy())[index].ravel()
+    return typed.array.take(index.ravel())
 
 
 def build_tables(

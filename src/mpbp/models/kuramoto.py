@@ -8,7 +8,7 @@ from mpbp.models.base import Model, Parameter
 
 
 def _wrapped(angle: Array) -> Array:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
 class Kuramoto(Model):

@@ -25,7 +25,9 @@ class Direct(Source):
         self.target, sites = target, target.sites
         self.codes = len(target.dynamics.model.states or ()) + BINS * bool(target.space.span)
         # So many replicas that the work is not in the calls, and so few that they stay in the cache, or in memory.
-        self.chunk = 8 * int(np.clip(2**14 // sites, np.clip(2**21 // sites, 1, 8), _loops.REPLICAS // 8))
+        self.chunk = 8 * int(
+            np.clip(2**14 // sites, np.clip(2**21 // sites, 1, 8 if target.space.span else 16), _loops.REPLICAS // 8)
+        )
         self.block_size = self.chunk * max(8, 10_000_000 // (self.chunk * sites))
         self.certain = [reading for reading in target.evidence.observations if reading.noise == 0]
 

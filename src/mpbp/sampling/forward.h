@@ -55,6 +55,27 @@ INLINE void draw_next(const tabulated *m, const double *restrict table, const do
     }
 }
 
+/* A whole step of one node where the tables are exact and short, and q is at most 3: its places fit 16 bits. */
+INLINE void step_in_integers(const tabulated *m, const uint8_t *layer, size_t i, int t, const double *restrict u,
+                             uint8_t *restrict next, int count, const int q) {
+    const double *restrict table = m->tables + m->table_at[i * m->steps + t];
+    const uint16_t base = m->base[i * m->steps + t], stride = m->own_stride;
+    const uint8_t *restrict own = layer + i * count;
+    uint16_t place[MOST_REPLICAS];
+    for (int r = 0; r < count; r++) place[r] = base + stride * own[r];
+    EACH_ARC(a, m, in, i, t) {
+        const double *term = m->terms + a->term;
+        const uint8_t *restrict source = layer + (size_t)a->other * count;
+        const int16_t at_zero = term[0], slope = term[1] - term[0];
+        const int16_t bend = q == 3 ? term[2] - 2 * term[1] + term[0] : 0;
+        for (int r = 0; r < count; r++) place[r] += at_zero + slope * source[r] + bend * (source[r] >> 1);
+    }
+    for (int r = 0; r < count; r++) {
+        const double *row = table + place[r];
+        next[r] = (u[r] >= row[0]) + (q == 3 ? u[r] >= row[0] + row[1] : 0);
+    }
+}
+
 INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
                            double *log_weights, const int q) {
     double field[MOST_REPLICAS], u[MOST_REPLICAS];
@@ -73,6 +94,8 @@ INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imp
                     for (int r = 0; r < count; r++) next[r] += u[r] >= total;
                 }
                 for (int r = 0; certain >= 0 && r < count; r++) log_weights[r] += log(initial[certain]);
+            } else if (q <= 3 && m->exact && m->top < 32000 && !m->reads_own && certain < 0) {
+                step_in_integers(m, states + (t - 1) * layer, i, t - 1, u, next, count, q);
             } else {
                 const uint8_t *own = next - layer;
                 const size_t place = (size_t)i * m->steps + t - 1;

@@ -31,7 +31,7 @@ class Tables:
     """The chance of x' is tables[table_at[node, t] + cell * cell_stride + x * own_stride + x'].
 
     The field, base[node, t] plus the terms, is that cell, or if `exact` the cell times its stride. `incoming` and
-    `outgoing` are the arcs of tabulated.h, by slice and node. `error` is the typical error of a step's law.
+    `outgoing` are the arcs of tabulated.h, by slice and node. No field is above `top`. `error` is the typical error of a step's law.
     """
 
     times: int
@@ -82,7 +82,10 @@ def tabulate(dynamics: Dynamics, alphabets: Alphabets) -> Tables:
             tables, exact, error = _listed(slices.distinct, alphabets), True, 0.0
         elif rough:
             error = max(error, ROUGH)
-    own_size, top = tables.shape[-2], 0 if exact else tables.shape[1] - 2
+    own_size, top = (
+        tables.shape[-2],
+        (tables.size // (len(tables) if tables.ndim > 3 else 1) if exact else tables.shape[1] - 2),
+    )
     stride = own_size * q if exact else 1
 
     firsts = np.cumsum([0, *(part.terms.size for part in slices.distinct)])

@@ -34,7 +34,9 @@ def binned(points: Floats, target: Target) -> Array:
     if span:
         scale = BINS / (span[1] - span[0])
         # One below the first bin wraps round to beyond the last, and both are dropped.
-        codes = (points * scale + (1 - span[0] * scale)).clip(0, BINS + 1).astype(np.uint8) - np.uint8(1)
+        for layer, at in zip(codes, points):
+            layer[:] = (at * scale + (1 - span[0] * scale)).clip(0, BINS + 1)
+        codes -= 1
         if states:
             codes = np.where(codes < BINS, codes + np.uint8(len(states)), np.uint8(255))
     for number, state in enumerate(states):
