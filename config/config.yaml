@@ -67,7 +67,7 @@ experiments:
     autocovariance: none
     hidden_truth: {tests: [0, 10, 20, 40], from_time: 4}
     solver: {bond: 20}
-    sampler: {method: gibbs, samples: 2e4} # about the solver's time
+    sampler: {samples: 2e4} # Gibbs, once there are tests, for about the solver's time
 
   figure10_loops:
     graph: {file: florentine.csv}

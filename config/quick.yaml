@@ -30,6 +30,7 @@ experiments:
     sampler: {samples: 5e4}
   epidemic:
     graph: {nodes: 20}
+    model: {initial: 0.2}
     horizon: 10
     hidden_truth: {tests: [0, 12]}
     sampler: {samples: 2e4}
@@ -43,7 +44,7 @@ experiments:
     solver: {bond: 6}
     sampler: {nodes: 500}
   figure12_tree: &activity
-    tilt: {activity: [-0.3, 0.3]}
+    tilt: {activity: [-0.3, 0.0, 0.3]}
   figure12_large:
     <<: *activity
     sampler: {nodes: 40}

@@ -49,9 +49,11 @@ def _slope_score(runs: Runs) -> float:
 
 
 def _free_energy_score(solved: Result, sampled: Result) -> float:
-    """An instance of N nodes has a free energy of its own, which differs by a share of up to 1 / sqrt(N)."""
-    errors = [result.summary.get("free_energy_stderr", 0.0) for result in (solved, sampled)]
-    instance = 0.0 if "graph" in sampled.summary else abs(solved.free_energy) / sampled.summary["nodes"] ** 0.5
+    """An instance of N nodes differs from its ensemble as its final mean does, and by 1 / N for its loops."""
+    errors, instance = [result.summary.get("free_energy_stderr", 0.0) for result in (solved, sampled)], 0.0
+    if "graph" not in sampled.summary:
+        tilt = tilts_of(sampled).get("final", 0)
+        instance = abs(solved.free_energy) / sampled.summary["nodes"] + abs(tilt * sampled.means.stderr.iloc[-1])
     return abs(solved.free_energy - sampled.free_energy) / np.linalg.norm([*errors, instance, solved.error_estimate])
 
 

@@ -80,10 +80,10 @@ def inference(canvas: Canvas, experiments: Sequence[Runs]) -> None:
 
     gaps = [(ours.means["mean"] - theirs.means["mean"]).abs().max() for ours, theirs in pairs]
     colour = canvas.style["sampler"]
-    canvas.draw(errors, f"{method}, against MPBP", counts, gaps, fmt="o-", color=colour)
+    canvas.draw(errors, "sampler, against MPBP", counts, gaps, fmt="o-", color=colour)
     canvas.draw(
         errors,
-        f"{method}, standard error",
+        "sampler, standard error",
         counts,
         [run.error_estimate for _, run in pairs],
         fmt="o:",
@@ -99,7 +99,7 @@ def inference(canvas: Canvas, experiments: Sequence[Runs]) -> None:
         color=canvas.style["solver"],
     )
     errors.set(xlabel="tests", ylabel="error", yscale="log")
-    errors.set_ylim(errors.dataLim.y0 / 100, None)
+    errors.set_ylim(errors.dataLim.y0 / 1000, None)
     errors.legend(loc="lower right")
     if len(experiments) > 1:
         _loops(canvas, panels[5], experiments[1])
@@ -126,5 +126,5 @@ def _loops(canvas: Canvas, panel: Axes, runs: Runs) -> None:
         f"largest difference {(ours - theirs).abs().max():.2f}",
         f"its own check: {found}",
     )
-    panel.text(0.97, 0.03, "\n".join(lines), transform=panel.transAxes, ha="right", va="bottom", fontsize=8)
+    panel.text(0.03, 0.98, "\n".join(lines), transform=panel.transAxes, va="top", fontsize=8)
     panel.set(xlabel="Gibbs: probability infected", ylabel="MPBP")

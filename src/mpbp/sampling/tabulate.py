@@ -31,7 +31,8 @@ class Tables:
     """The chance of x' is tables[table_at[node, t] + cell * cell_stride + x * own_stride + x'].
 
     The field, base[node, t] plus the terms, is that cell, or if `exact` the cell times its stride. `incoming` and
-    `outgoing` are the arcs of tabulated.h, by slice and node. No field is above `top`. `error` is the typical error of a step's law.
+    `outgoing` are the arcs of tabulated.h, by slice and node. No field is above `top`.
+    `error` is the typical error of a step's law.
     """
 
     times: int
