@@ -131,3 +131,9 @@ def test_results_of_format_1_open():
     for name, table in stored.tables.items():
         assert np.allclose(table.iloc[:, -1], again.tables[name].iloc[:, -1], atol=1e-7)
     assert again.summary["sweeps"] <= 3
+
+
+def test_an_oversized_run_is_refused_before_its_graph_is_made(monkeypatch):
+    monkeypatch.setattr("mpbp.experiment.graph_input.generate", lambda *_: pytest.fail("the graph was generated"))
+    with pytest.raises(mpbp.InputError, match="GB of memory"):
+        mpbp.solve(graph={"kind": "random_tree", "nodes": 500_000}, model=ISING, horizon=1000, solver={"bond": 100})

@@ -1,11 +1,14 @@
 import re
+import threading
 import tomllib
 
 import yaml
 from helpers import CHECKOUT
 from packaging.requirements import Requirement
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mpbp
+from mpbp import parallel
 from mpbp.graphs.generators import generate
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
@@ -52,3 +55,13 @@ def test_the_configuration_model_reports_what_it_erases():
 def test_the_example_in_the_docs_runs(capsys):
     exec(re.search(r"```python\n(.*?)```", (CHECKOUT / "docs/api.md").read_text(), re.DOTALL)[1], {})
     assert "final_mean" in capsys.readouterr().out
+
+
+def test_every_worker_limits_its_own_blas(monkeypatch):
+    """With MKL and OpenMP the limit holds only in the thread that set it."""
+    limited, honest = set(), parallel.single_threaded_blas
+    monkeypatch.setattr(parallel, "single_threaded_blas", lambda: limited.add(threading.get_ident()) or honest())
+    with threadpool_limits(2):
+        seen = parallel.Workers(3).map(lambda _: (threading.get_ident(), threadpool_info()), 30, "")
+        assert all(thread in limited and {blas["num_threads"] for blas in info} == {1} for thread, info in seen)
+        assert {blas["num_threads"] for blas in threadpool_info()} == {2}

@@ -53,4 +53,7 @@ def correlation_time(covariance: Floats, noise: float) -> float | None:
         return 0.0 if last < 1 or sizes[1] >= sizes[0] else float(1 / np.log(sizes[0] / sizes[1]))
     span = 2 * max(1, last // 6)
     decay = np.log(sizes[last - span] / sizes[last])
-    return float(span / decay) if decay > 1e-6 else None
+    if decay > 1e-6:
+        return float(span / decay)
+    # A bump before it sinks into the noise is no plateau.
+    return None if last + 1 == len(sizes) else float((last + 1) / np.log(sizes[0] / max(sizes[last + 1], noise, 1e-11)))

@@ -5,9 +5,10 @@ from typing import Any
 from mpbp.errors import InputError
 from mpbp.experiment.checking import Spec, plain, schema, unknown, validated
 from mpbp.experiment.graph_spec import checked_graph, checked_law, is_infinite
+from mpbp.graphs.laws import is_law
 
 __all__ = ["Spec", "checked_law", "file_keys", "is_infinite", "named_files", "plain", "resolve", "unknown", "validated"]
-DEFAULT_BOND, STEADY_BOND, DEFAULT_SAMPLES, DEFAULT_MAX_LAG = 15, 25, 100_000, 50
+DEFAULT_BOND, DEFAULT_SAMPLES, DEFAULT_MAX_LAG = 15, 100_000, 50
 # Beyond this horizon the autocovariance is given with the last time only, unless all of it is asked for.
 LONG_HORIZON = 100
 
@@ -22,7 +23,7 @@ def resolve(given: Any, graph_in_memory: bool = False) -> Spec:
     _check_time(spec)
     solver, sampler = spec["solver"], spec["sampler"]
     if "tolerance" not in solver:
-        solver.setdefault("bond", STEADY_BOND if spec.get("horizon") == "steady" else DEFAULT_BOND)
+        solver.setdefault("bond", _default_bond(spec))
     if "tolerance" not in sampler:
         sampler.setdefault("samples", DEFAULT_SAMPLES)
     if solver["basis"] != "fourier" and (stray := solver.keys() & {"modes", "smoothing", "period"}):
@@ -33,6 +34,17 @@ def resolve(given: Any, graph_in_memory: bool = False) -> Spec:
         if spec.get(key) and is_infinite(spec["graph"]):
             raise InputError(f"{key}: an infinite graph has no nodes to name")
     return spec
+
+
+def _default_bond(spec: Spec) -> int:
+    """A steady message is cheap, except in a population, where its rounding cannot go on from the last sweep's."""
+    if spec.get("horizon") != "steady":
+        return DEFAULT_BOND
+    graph = spec["graph"]
+    random = graph.get("kind") in ("infinite", "infinite_poisson") or any(
+        map(is_law, [graph.get("couplings"), *spec["model"].values()])
+    )
+    return 10 if random and is_infinite(graph) else 30
 
 
 def with_horizon(spec: Spec, horizon: int) -> None:

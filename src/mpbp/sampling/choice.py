@@ -135,14 +135,17 @@ class MonteCarlo:
         settings = self.rounds.settings_for("gibbs")
         if target.bulk and settings.samples:  # a sweep samples all the times of the bulk
             settings = replace(settings, samples=max(settings.samples // len(target.bulk), 2048))
-        return tuned(Gibbs(target), settings, self.rounds.workers)
+        gibbs, first = tuned(Gibbs(target), settings, self.rounds.workers)
+        gibbs.most = settings.samples
+        return gibbs, first
 
     def _run(self, target: Target) -> tuple[Source, Estimates, list[Moments]]:
         source, first = self._source(target, self.settings.method)
         if isinstance(source, Direct) and self.settings.method == "auto" and not target.is_free:
             try:  # the trial may have missed the heaviest weights
                 estimates, stages = self.rounds.run(source, first)
-                if estimates.details["effective_sample_size"] >= HEALTHY / 3 * estimates.details["samples"]:
+                share = estimates.details["effective_sample_size"] / estimates.details["samples"]
+                if share >= HEALTHY * (1 / 3 if estimates.converged else 3):
                     return source, estimates, stages
             except NoWeight:
                 pass

@@ -89,7 +89,7 @@ class Rounds:
             taken += last.samples
         total, tolerance = totals[-1], self.settings.tolerance
         estimates = source.estimate(total)
-        cap = self.settings_for(estimates.details["sampler_method"]).samples or MOST_SAMPLES
+        cap = source.most or self.settings_for(estimates.details["sampler_method"]).samples or MOST_SAMPLES
         while (
             not self.enough(estimates)
             if self.enough
@@ -130,10 +130,8 @@ def trajectories(source: Source, count: int, weighted: bool, workers: Workers) -
         if number > 10**4 and not seen.count:
             return kept[:0]
         batch = workers.map(
-            lambda n, first=number: source.candidates(first + n, count),
-            4 if source.target.is_free else 16,
-            "keeping trajectories",
-        )  # type: ignore[misc]
+            lambda n: source.candidates(number + n, count), 4 if source.target.is_free else 16, "keeping"
+        )  # noqa: B023
         number += len(batch)
         for paths, logs in (found for found in batch if len(found[1])):
             peak = max(logs.max(), -1e300)

@@ -14,6 +14,7 @@ class Source(ABC):
     target: Target
     # Whether the blocks are few, so that a shard can keep them apart and a merge add them in the same order.
     few_blocks = False
+    most = 0  # samples, where the sampler counts them in its own way
     fewest = 2048  # samples that say something
 
     @abstractmethod
