@@ -30,7 +30,7 @@ T = TypeVar("T")
 # Free dynamics up to this horizon is built one time after another; a longer one settles sooner by iteration.
 GROWN_HORIZON = 24
 # While it grows, each sweep but the last two has this share of the next one's bond: its errors are all but forgotten.
-RAMP = 0.85
+RAMP = 0.75
 HISTORY_BYTES = 300e6
 
 

@@ -22,7 +22,7 @@ from mpbp.trains.train import Rounding, Train
 
 LEFTS_CACHE_BYTES = 200e6
 # While free dynamics grows, a node drops the functions of its field that weigh less than this share of its rounding.
-TRIM = 0.03
+TRIM = 0.04
 
 
 class FiniteSolver(Solver):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -126,12 +127,14 @@ def trajectories(source: Source, count: int, weighted: bool, workers: Workers) -
     """[sample, node, t], from further runs. Under weights each is picked among them all, so some may repeat."""
     generator, number, seen = np.random.default_rng([source.target.dynamics.seed, 11]), 0, NOTHING
     kept, keys = np.zeros((count, *source.target.shape)), np.full(count, -np.inf)
+
+    def offered_by(first: int, n: int) -> tuple[Floats, Floats]:
+        return source.candidates(first + n, count)
+
     while seen.count < count or (weighted and seen.effective_size < 2 * count and seen.count < 400 * count + 10**5):
         if number > 10**4 and not seen.count:
             return kept[:0]
-        batch = workers.map(
-            lambda n: source.candidates(number + n, count), 4 if source.target.is_free else 16, "keeping"
-        )  # noqa: B023
+        batch = workers.map(partial(offered_by, number), 4 if source.target.is_free else 16, "keeping trajectories")
         number += len(batch)
         for paths, logs in (found for found in batch if len(found[1])):
             peak = max(logs.max(), -1e300)
