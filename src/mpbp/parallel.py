@@ -40,6 +40,8 @@ class Workers:
         # For what must be said before the work starts, and not with its result.
         self.notify: Callable[[str], None] = partial(warnings.warn, category=RuntimeWarning)
         self._silent_until = time.monotonic() + QUIET_SECONDS
+        # With MKL and OpenMP the limit holds for one thread only, so each worker sets its own.
+        self._pool = ThreadPoolExecutor(threads, initializer=single_threaded_blas)
 
     def stream(
         self, task: Callable[[int], T], count: int, label: str, after: Sequence[Sequence[int]] = (), ahead: int = 0
@@ -53,17 +55,16 @@ class Workers:
                     future.result()
             return task(number)
 
-        # With MKL and OpenMP the limit holds for one thread only, so each worker sets its own.
-        pool = ThreadPoolExecutor(self.threads, initializer=single_threaded_blas)
         with single_threaded_blas():
             try:
                 for number in self._shown(range(count), label):
                     for later in range(number + len(futures), min(count, number + (ahead or self.threads + 2))):
-                        futures[later] = pool.submit(run, later)
+                        futures[later] = self._pool.submit(run, later)
                     yield futures[number].result()
                     del futures[number]
             finally:
-                pool.shutdown(wait=not futures, cancel_futures=True)
+                for future in list(futures.values())[::-1]:
+                    future.cancel()
 
     def map(self, task: Callable[[int], T], count: int, label: str, after: Sequence[Sequence[int]] = ()) -> list[T]:
         return list(self.stream(task, count, label, after, 256 * self.threads))
