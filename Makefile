@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PINNED := workflow/envs/pinned-3.11.txt
-# Python compiles a module when it is first imported; most modules of these libraries never are.
+# pip makes bytecode on one core, and for the libraries' tests too. Without any, each job starts seconds later
+# wherever Python may not write its own. A library may ship files that do not compile.
+BYTECODE := $(BIN)/python -m compileall -qq -j0 -x '/tests?/' src .venv/lib || true
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install --no-compile
 # A virtual environment cannot move, so its stamp is named after the place where it was made.
 STAMP := .venv/made-in-$(shell pwd -P | cksum | cut -d' ' -f1)
@@ -35,11 +37,13 @@ $(STAMP): pyproject.toml $(PINNED)
 	@$(PIP) --no-build-isolation --no-deps --editable . & building=$$!; \
 		{ $(call require,run,p["project"]["dependencies"] + extras["workflow"]); }; status=$$?; \
 		wait $$building && exit $$status
-	@$(BIN)/python -m mpbp.pipeline.build --mark && $(BIN)/python -m compileall -q src
+	@$(BIN)/python -m mpbp.pipeline.build --mark
+	@$(BYTECODE)
 	@touch $@
 
 $(STAMP)-%: $(STAMP)
 	@$(call require,$*,extras["$*"])
+	@$(BYTECODE)
 	@touch $@
 
 # The linters call other programs of the environment by name.
