@@ -42,7 +42,7 @@ experiments:
     autocovariance: none
     tilt: [-0.3, -0.25, -0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
     solver: {bond: 6, population: 256, sweeps: 8}
-    sampler: {method: gibbs, samples: 2000, nodes: 1000}
+    sampler: {method: gibbs, samples: 4000, nodes: 1000}
 
   tilted_direct:
     graph: *ferromagnet
@@ -82,7 +82,6 @@ experiments:
     graph: &lattice {kind: infinite_regular, degree: 4, couplings: 1.0}
     model: {kind: ising, beta: [0.2, 0.3, 0.37, 0.4, 0.45, 0.55, 0.7], m0: 0.3}
     horizon: steady
-    solver: {bond: 20}
     methods: [solve]
 
   figure11_soft:
@@ -105,7 +104,7 @@ experiments:
     horizon: steady
     tilt: {activity: [-0.6, -0.3, 0.0, 0.3, 0.6]}
     solver: {bond: 15}
-    sampler: {nodes: 100}
+    sampler: {samples: 6e5, nodes: 100}
 
   small_tree:
     graph: {kind: preferential_tree, nodes: 10, couplings: {uniform: [-1, 1]}, symmetric: false}

@@ -200,3 +200,12 @@ def test_shards_of_format_1_merge(tmp_path):
     merged = mpbp.load(tmp_path)
     assert merged.summary["samples"] == 40_000
     assert_within_error_bars(mpbp.exact(folder / "experiment.yaml"), merged)
+
+
+@pytest.mark.parametrize("tilt", [0.5, -0.5, {"activity": -0.3}])
+def test_the_log_evidence_of_a_large_graph_is_within_its_error_although_the_weights_are_uneven(tilt):
+    tree = {"kind": "random_tree", "nodes": 600, "couplings": 1.0}
+    experiment = {"graph": tree, "model": {"kind": "ising", "beta": 0.4}, "horizon": 8, "autocovariance": "none"}
+    truth = mpbp.solve(experiment, tilt=tilt, solver={"bond": 8}).summary["log_evidence"]
+    found = mpbp.sample(experiment, tilt=tilt, sampler={"method": "gibbs", "samples": 2000}).summary
+    assert abs(found["log_evidence"] - truth) < 3 * found["log_evidence_stderr"] < 0.4 * abs(truth)

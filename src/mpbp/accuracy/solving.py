@@ -81,7 +81,7 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
             solution, budget = replace(solution, converged=False), replace(budget, rounding=max(budget.rounding, 2))
         if dynamics.steady:
             solution = replace(solution, values=solution.values | solver.last_readings(solution))
-        budget = _completed(budget, solution, dynamics, grid)
+        budget = _completed(budget, solution, dynamics, grid, evidence.is_free)
         finer = resolution.finer(budget, solution.details.get("discarded_weight", solution.discarded))
         if finer is None or not solution.converged or budget.total > 0.9 * previous:
             break
@@ -91,7 +91,9 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
     return solution, budget, resolution
 
 
-def _completed(budget: ErrorBudget, solution: Solution, dynamics: Dynamics, grid: Discretisation) -> ErrorBudget:
+def _completed(
+    budget: ErrorBudget, solution: Solution, dynamics: Dynamics, grid: Discretisation, free: bool
+) -> ErrorBudget:
     budget = replace(budget, state_basis=2 * grid.error)
     if np.isinf(dynamics.model.interval or 0).any():  # what reaches the grid's ends tells of what lies beyond
         ends = 5 * float(np.abs(solution.values["marginal"][..., [0, -1]]).max())
@@ -101,5 +103,6 @@ def _completed(budget: ErrorBudget, solution: Solution, dynamics: Dynamics, grid
     if dynamics.steady:  # the error of each step lingers for a correlation time
         time = correlation_time(solution.values["covariance"], budget.total / 10)
         scale *= max(1.0, 50 if time is None else min(time, 50))
-        budget = replace(budget, iteration=budget.iteration / scale)
+        leak = 2 * abs(float(solution.values["free_energy"])) * free  # free dynamics should conserve probability
+        budget = replace(budget, iteration=budget.iteration / scale, rounding=max(budget.rounding, leak))
     return ErrorBudget(**{name: part * scale for name, part in asdict(budget).items()})

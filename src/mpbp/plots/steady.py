@@ -87,7 +87,7 @@ def transition(canvas: Canvas, experiments: Sequence[Runs]) -> None:
     errors.set_ylim(top=300 * errors.dataLim.y1)
     ising.legend(loc="lower right")
     errors.legend(loc="upper right")
-    other.legend(loc="upper left")
+    other.legend(loc="lower right")
     canvas.title(
         f"The steady state of an infinite {experiment['graph']['degree']}-regular graph, across its transition",
         results + others + sampled,

@@ -163,7 +163,8 @@ def add_moments(values, w, ww, int first_anchor, bint unit, bint two_levels, sin
         raise ValueError("the replicas do not fit the lanes")
     cdef Py_ssize_t sites = <Py_ssize_t>s.times * s.nodes, planes = (1 if unit else 2) if two_levels else 5
     s.first_anchor, s.unit, s.two_levels = first_anchor, unit, two_levels
-    s.values, s.w, s.ww, s.totals = reals(values), reals(w, s.count), reals(ww, s.count), reals(totals, s.times * s.count)
+    s.values, s.w, s.ww = reals(values), reals(w, s.count), reals(ww, s.count)
+    s.totals = reals(totals, s.times * s.count)
     s.single, s.pairs = reals(single, 3 * sites), reals(pairs, planes * sites * (s.times - first_anchor))
     with nogil:
         tally_moments(&s)
@@ -182,7 +183,8 @@ def add_energy(values, int t, start, source, J, w, by_node, by_replica):
     cdef double* first = reals(by_node, <Py_ssize_t>nodes * steps) + t
     cdef double* second = reals(by_replica, steps * count) + t * count
     with nogil:
-        tally_energy(nodes, count, <int64_t*>starts, <int64_t*>sources, couplings, earlier, weights, first, steps, second)
+        tally_energy(nodes, count, <int64_t*>starts, <int64_t*>sources, couplings, earlier, weights,
+                     first, steps, second)
 
 
 def add_states(states, int used, int bins, int lasting, w, ww, sums):

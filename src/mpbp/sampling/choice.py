@@ -185,7 +185,7 @@ class MonteCarlo:
         if isinstance(source, Gibbs) and not target.is_free:
             # The two ends cancel in the difference from a run without the bulk.
             ends = Gibbs(replace(windowed(self.target, margin, 0), anchors=range(0), bulk=range(0)))
-            ends = ends.following(replace(source.plan, burn=0, half=1))
+            ends = ends.following(replace(source.plan, burn=source.plan.burn + source.plan.half, half=1))
             rounds = replace(self.rounds, settings=replace(self.settings, tolerance=0, stages=()), enough=None)
             short = rounds.run(ends, estimates.details["chains"] * ends.length)[0]
             estimates.values["free_energy"] = (estimates.values["free_energy"] - short.values["free_energy"]) / len(

@@ -33,20 +33,27 @@ def worst_variance(moments: Moments, scale: float) -> float:
     return float((errors / (within + between)).max())
 
 
-def log_evidence(moments: Moments) -> tuple[float, float]:
-    """The log of the mean annealed weight, and its error; NaN if no chain has any."""
+def log_evidence(moments: Moments, offset: float) -> tuple[float, float]:
+    """The log of the mean annealed weight, plus `offset`, and its error; NaN if no chain has any.
+
+    Uneven weights have a mean that is too low, by more than their spread may show. Cooling in reverse errs the other
+    way, so the answer is then taken between the two.
+    """
     size, (count, total, squares) = moments.effective_size, moments.sums["u logs"]
     if not size:
         return np.nan, np.nan
-    estimate = np.log(moments.sums["w"] / moments.count) + moments.log_scale
+    estimate = floor = np.log(moments.sums["w"] / moments.count) + moments.log_scale + offset
     error = np.sqrt(max(1 / size - 1 / moments.count, 0) * (1 + 10 / size))
     if size < 10 and count > 2:
-        # So few weights count that their mean is too low. If their logs are Gaussian, this is the truth.
+        # If the logs of the weights are Gaussian, their mean plus half their variance is the truth.
         variance = max(squares - total**2 / count, 0) / (count - 1)
-        gap = max(total / count + variance / 2 + np.log(count / moments.count) - estimate, 0)
+        gap = max(total / count + variance / 2 + np.log(count / moments.count) + offset - floor, 0)
         share = min(1.0, 3 / size)
-        estimate, error = (
-            estimate + share * gap,
-            np.hypot(error, share * max(variance / np.sqrt(2 * (count - 1)), gap / 2)),
-        )
+        estimate += share * gap
+        error = np.hypot(error, share * max(variance / np.sqrt(2 * (count - 1)), gap / 2))
+    if "u ceiling" in moments.sums and moments.sums["u"] > 2 and size < min(30, 0.8 * moments.count):
+        (ceiling,), (noise,) = moments.unweighted().average("ceiling")
+        from_above = ceiling - noise**2 * moments.sums["u"] / 2
+        ends = np.clip([estimate, from_above], floor, max(floor, ceiling))
+        estimate, error = ends.mean(), np.hypot(np.ptp(ends) / 2, min(error, np.hypot((ceiling - floor) / 4, noise)))
     return float(estimate), float(error)

@@ -7,7 +7,7 @@ and the right shares to modes that no chain can leave.
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -26,6 +26,11 @@ from mpbp.sampling.tally import Paths
 from mpbp.sampling.target import Target
 
 PARTICLES_A_SWEEP = 4
+KNOTS = 17
+
+
+def first_knots(start: str) -> Floats:
+    return np.linspace(0, 1, KNOTS) ** (4 if start == "noise" else 1)
 
 
 @dataclass(frozen=True)
@@ -118,9 +123,21 @@ class Gibbs(Runs):
 
     def run(self, generator: np.random.Generator) -> Run | None:
         most = np.clip(2**21 // self.target.sites, 1, 32)
-        return self.read(
-            self.chain(generator, min(8 * int(np.clip(self.plan.half // 64, 1, most)), 2 * self.plan.half))
-        )
+        chain = self.chain(generator, min(8 * int(np.clip(self.plan.half // 64, 1, most)), 2 * self.plan.half))
+        if (run := self.read(chain)) and not self.plan.weighted:
+            run.features["ceiling"] = np.array([self._heated(chain.draws[-1].copy(), generator)])
+        return run
+
+    def _heated(self, state: Array, generator: np.random.Generator) -> float:
+        """Cooling in reverse, from a trajectory of the posterior. On average this lies above log Z."""
+        plan = self.plan
+        if plan.start == "filter":
+            plan = replace(plan, start=self.starts[1], knots=first_knots(self.starts[1]))
+        costs, heats = self.costs(plan.start), np.append(plan.heats[::-1], 0)
+        gains, seeds = np.zeros(len(heats)), generator.integers(2**64, size=4, dtype=np.uint64)
+        unused = np.zeros((2, *state.shape, self.values.shape[1])), np.zeros((0, *state.shape), np.uint8)
+        _loops.chain(self.tables, costs, seeds, state, heats, gains, 0, 0, *unused)
+        return costs.log_z - float(gains[1:].sum())
 
     def read(self, chain: Chain) -> Run | None:
         """Means and marginals come from every sweep's conditional laws; the rest from the draws."""
@@ -163,8 +180,7 @@ class Gibbs(Runs):
             used = plain
         # An excursion that no chain made may still take this share of the time.
         floor = 2 * worst_variance(used, scale) + 2 / (used.effective_size * 2 * self.plan.half)
-        log_z, log_z_error = log_evidence(moments)
-        estimates = self.averages(used, floor, log_z + self.costs(self.plan.start).log_z, log_z_error)
+        estimates = self.averages(used, floor, *log_evidence(moments, self.costs(self.plan.start).log_z))
         estimates.details |= {
             "sampler_method": "gibbs",
             "samples": moments.count * self.length,

@@ -14,11 +14,10 @@ from mpbp.arrays import Floats
 from mpbp.experiment.settings import SamplerSettings
 from mpbp.parallel import Workers
 from mpbp.sampling.diagnostics import r_hat
-from mpbp.sampling.gibbs import Gibbs, Plan
+from mpbp.sampling.gibbs import KNOTS, Gibbs, Plan, first_knots
 from mpbp.sampling.moments import Moments
 from mpbp.sampling.runs import FEWEST_RUNS, Run, moments_of
 
-KNOTS = 17
 # Without a limit on the samples, no chain updates more sites than this.
 LONGEST_CHAIN = 1e9
 SMALL = 5000  # sites
@@ -61,7 +60,7 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
     """The sampler with its plan, and the samples that it should take first."""
     sites, scale = gibbs.target.sites, float(np.ptp(gibbs.target.levels)) or 1.0
     longest = max(16, settings.samples // FEWEST_RUNS if settings.samples else min(int(LONGEST_CHAIN / sites), 2**17))
-    chains, even = 16 if sites <= SMALL else 8, np.linspace(0, 1, KNOTS)
+    chains = 16 if sites <= SMALL else 8
 
     def attempt(plan: Plan) -> _Trial:
         def run(number: int) -> tuple[Floats, Run | None]:
@@ -80,7 +79,7 @@ def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gi
         return trial.health > health and budget * trial.health > WEIGHTED_CHAINS * trial.plan.length / 2
 
     # Each start gets its turn while the best so far is poor. Noise is slow, so a large problem takes it only in need.
-    knots = {start: even**4 if start == "noise" else even for start in gibbs.starts}
+    knots = {start: first_knots(start) for start in gibbs.starts}
     trials: list[_Trial] = []
     length, starts = min(48, longest), gibbs.starts
     while True:

@@ -144,7 +144,8 @@ cdef class Overlap:
     cdef void open_past(self, int t, const double* past) noexcept nogil:
         """other[la, site, rb] = past[la, lb] B[lb, site, rb]."""
         cdef int lb = self.bonds_b[t], columns = self.sites * self.bonds_b[t + 1]
-        gemm(False, False, self.bonds_a[t], columns, lb, past, lb, &self.b[self.start_b[t]], columns, 0.0, self.other, columns)
+        gemm(False, False, self.bonds_a[t], columns, lb, past, lb, &self.b[self.start_b[t]], columns,
+             0.0, self.other, columns)
 
     cdef void open_future(self, int t, const double* future) noexcept nogil:
         """half[la, site, rb] = A[la, site, ra] future[ra, rb]."""
@@ -272,7 +273,8 @@ def side_by_side(trains, shares):
     cdef double* target
     cdef double factor, share
     for train, share in zip(trains, shares):
-        if times < 2 or train.states * train.width != sites or len(train.data) != train.bonds[:times] @ train.bonds[1:] * sites:
+        if (times < 2 or train.states * train.width != sites
+                or len(train.data) != train.bonds[:times] @ train.bonds[1:] * sites):
             raise ValueError("the trains differ in their legs")
         own, source = <size*>address(train.bonds, False, &count), <double*>address(train.data, True, &count)
         core, factor = <double*>address(data, True, &count), abs(share) ** (1.0 / times)
