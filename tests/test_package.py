@@ -1,14 +1,13 @@
 import re
-import threading
+import subprocess
+import sys
 import tomllib
 
 import yaml
 from helpers import CHECKOUT
 from packaging.requirements import Requirement
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import mpbp
-from mpbp import parallel
 from mpbp.graphs.generators import generate
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
@@ -57,11 +56,24 @@ def test_the_example_in_the_docs_runs(capsys):
     assert "final_mean" in capsys.readouterr().out
 
 
-def test_every_worker_limits_its_own_blas(monkeypatch):
-    """With MKL and OpenMP the limit holds only in the thread that set it."""
-    limited, honest = set(), parallel.single_threaded_blas
-    monkeypatch.setattr(parallel, "single_threaded_blas", lambda: limited.add(threading.get_ident()) or honest())
-    with threadpool_limits(2):
-        seen = parallel.Workers(3).map(lambda _: (threading.get_ident(), threadpool_info()), 30, "")
-        assert all(thread in limited and {blas["num_threads"] for blas in info} == {1} for thread, info in seen)
-        assert {blas["num_threads"] for blas in threadpool_info()} == {2}
+WORKERS_BLAS = """
+import threading
+from threadpoolctl import threadpool_info, threadpool_limits
+from mpbp import parallel
+
+limited, honest = set(), parallel.single_threaded_blas
+parallel._libraries()
+parallel.single_threaded_blas = lambda: limited.add(threading.get_ident()) or honest()
+with threadpool_limits(2):
+    seen = parallel.Workers(3).map(lambda _: (threading.get_ident(), threadpool_info()), 30, "")
+    assert all(thread in limited and {blas["num_threads"] for blas in info} == {1} for thread, info in seen)
+    assert {blas["num_threads"] for blas in threadpool_info()} == {2}
+"""
+
+
+def test_every_worker_limits_its_own_blas():
+    """With MKL and OpenMP the limit holds only in the thread that set it.
+
+    It runs in a process of its own, since the limits and the loaded libraries are shared with every other test.
+    """
+    subprocess.run([sys.executable, "-c", WORKERS_BLAS], check=True)
