@@ -47,7 +47,7 @@ experiments:
     tilt: {activity: [-0.3, 0.0, 0.3]}
   figure12_large:
     <<: *activity
-    sampler: {samples: 1e5, nodes: 40}
+    sampler: {samples: 1e5, nodes: 300}
 
 figures:
   figure8: &convergence
