@@ -10,6 +10,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import mpbp
+
 CHECKOUT = Path(__file__).parent.parent
 ISING = {"kind": "ising", "beta": 0.5, "h": 0.1, "m0": 0.7}
 UNIFORM = {"uniform": [-1, 1]}
@@ -136,3 +138,16 @@ def florentine():
 
 def seen(*rows):
     return [dict(zip(("node", "t", "value", "noise"), row)) for row in rows]
+
+
+class Parity(mpbp.Model):
+    """No function of a weighted sum."""
+
+    states = (0, 1)
+
+    def initial(self, x):
+        return np.where(x == 1, 0.2, 0.8)
+
+    def table(self, couplings):
+        *before, new = np.indices((2,) * (len(couplings) + 2))
+        return np.where(new == sum(before) % 2, 0.9, 0.1)

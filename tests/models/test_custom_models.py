@@ -1,21 +1,8 @@
 import numpy as np
 import pytest
-from helpers import CHECKOUT, assert_within_error_bars, brute_force, largest_error, random_tree, values
+from helpers import CHECKOUT, Parity, assert_within_error_bars, brute_force, largest_error, random_tree, values
 
 import mpbp
-
-
-class Parity(mpbp.Model):
-    """No function of a weighted sum."""
-
-    states = (0, 1)
-
-    def initial(self, x):
-        return np.where(x == 1, 0.2, 0.8)
-
-    def table(self, couplings):
-        *before, new = np.indices((2,) * (len(couplings) + 2))
-        return np.where(new == sum(before) % 2, 0.9, 0.1)
 
 
 class Linear(mpbp.Model):

@@ -3,7 +3,18 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import CHECKOUT, ISING, UNIFORM, assert_within_error_bars, florentine, scores, seen, values, write_spec
+from helpers import (
+    CHECKOUT,
+    ISING,
+    UNIFORM,
+    Parity,
+    assert_within_error_bars,
+    florentine,
+    scores,
+    seen,
+    values,
+    write_spec,
+)
 
 import mpbp
 from mpbp.checkpoints import Checkpoints
@@ -27,17 +38,6 @@ class Majority(mpbp.Model):
 
     def transition(self, new, old, field):
         return np.where(new == (field > 0.3), 0.85, 0.15)
-
-
-class Parity(mpbp.Model):
-    states = (0, 1)
-
-    def initial(self, x):
-        return np.where(x == 1, 0.2, 0.8)
-
-    def table(self, couplings):
-        *before, new = np.indices((2,) * (len(couplings) + 2))
-        return np.where(new == sum(before) % 2, 0.9, 0.1)
 
 
 IRRATIONAL = {"kind": "erdos_renyi", "nodes": 7, "mean_degree": 3, "couplings": UNIFORM}
