@@ -36,7 +36,7 @@ def entries(network, forward=False):
         ("when,who,whom / 0.1,1,2 / 0.15,1,2 / 0.3,2,3", {"step": 0.1}),
         ("31220\t1\t2\t3A\t3B / 31240\t1\t2\t3A\t3B / 38420\t2\t3\t3B\tTeachers", {"step": "1h"}),
         ("31220 1 2\t1\t1 / 31240 1 2\t1\t1 / 38420 2 3\t1\t2", {"step": 3600}),
-        (gzip.compress(b"20 1 2\n20 1 2\n60 2 3\n"), {"step": 20}),
+        (gzip.compress(b"20 1 2\n20 1 2\n60 2 3\n", mtime=0), {"step": 20}),
         ("1 2 20 / 1 2 20 / 2 3 60", {"step": 20, "columns": ["source", "target", "t"]}),
         (DATED, {"step": "1d"}),
         (

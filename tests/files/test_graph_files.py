@@ -124,7 +124,7 @@ REFUSED = [
     ("%%MatrixMarket matrix coordinate real general / 9 9 99999999999 / 2 1 0.5", "too short"),
     ("*Vertices 2 / *Edges / 1 3", "line 3: '3' is not one of the vertices"),
     ("*Vertices 2000000000", "the limits are"),
-    (gzip.compress(b"a,b\n" * 99)[:-9], "damaged"),
+    (gzip.compress(b"a,b\n" * 99, mtime=0)[:-9], "damaged"),
 ]
 
 

@@ -1,11 +1,13 @@
 """The parts of the estimated error."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mpbp.bases.states import MODE_DECAY
 
 # The evidence below tracks the true error within a small factor; benchmarks/calibration.py measures the coverage.
 SAFETY = 4.0
+SLOWEST_RATE = 0.98
 
 
 @dataclass(frozen=True)
@@ -34,5 +36,14 @@ def iteration_error(residuals: list[float] | None, amplification: float = 1.0) -
     if len(residuals) < 2:
         return 10 * residuals[0] if residuals else 2.0
     recent = residuals[-4:]
-    rate = min((recent[-1] / (recent[0] or 1)) ** (1 / (len(recent) - 1)), 0.98)
+    rate = min((recent[-1] / (recent[0] or 1)) ** (1 / (len(recent) - 1)), SLOWEST_RATE)
     return 2 * recent[-1] * max(1 / (1 - rate), amplification)
+
+
+def relaxation(residuals: list[float] | None) -> float:
+    """How many sweeps an error lingers for, from the last stretch in which the residuals fell steadily."""
+    for end in range(len(residuals or ()), 3, -1):
+        stretch = (residuals or [])[end - 4 : end]
+        if all(0 < later < before for before, later in pairwise(stretch)):
+            return 1 / (1 - min((stretch[-1] / stretch[0]) ** (1 / 3), SLOWEST_RATE))
+    return 1.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpbp.accuracy.budget import SAFETY, ErrorBudget, basis_error, iteration_error
+from mpbp.accuracy.budget import SAFETY, ErrorBudget, basis_error, iteration_error, relaxation
 from mpbp.accuracy.resolution import Resolution
 from mpbp.propagation import EvidenceNorms, FiniteSolver, Solution, Solver, Stop, ZeroWeight, gain
 from mpbp.trains.train import Rounding
@@ -58,19 +58,25 @@ class _Runs:
     def rough(self, start: Solution | None, rounding: Rounding | None = None, sweeps: int = 0) -> Solution:
         settings = self.solver.settings
         stop = Stop(sweeps, -1) if sweeps else Stop(min(settings.max_sweeps, 60 if rounding else 10**9), share=1)
-        return self.solver.run(rounding or self.coarse, start.state if start else self.solver.start, stop)
+        return self._run(rounding or self.coarse, start, stop)
 
     def fine(self, rough: Solution | None) -> Solution:
-        settings, start = self.solver.settings, rough.state if rough else self.solver.start
-        amplification = rough.state.amplification if rough else 1.0
-        stop = Stop(settings.max_sweeps, settings.residual or settings.tolerance / 30)
-        fine = self.solver.run(self.resolution.rounding, start, stop)
-        fine.state.amplification = max(fine.state.amplification, amplification)
+        settings, amplification = self.solver.settings, rough.state.amplification if rough else 1.0
+        stop = Stop(settings.max_sweeps, settings.residual or settings.tolerance / max(30, 10 * amplification))
+        fine = self._run(self.resolution.rounding, rough, stop)
         if not rough or not rough.converged:
             return fine
         share, nodes = gain(fine.discarded, rough.discarded), len(np.atleast_2d(fine.values["mean"]))
         log_z_change = float(abs(fine.values["free_energy"] - rough.values["free_energy"])) * nodes
         return replace(fine, second_opinion=share * fine.distance(rough), log_z_doubt=share * log_z_change)
+
+    def _run(self, rounding: Rounding, start: Solution | None, stop: Stop) -> Solution:
+        """A run that starts near its end cannot see how slow the iteration is, so it is told."""
+        solution = self.solver.run(rounding, start.state if start else self.solver.start, stop)
+        seen = relaxation(solution.residuals) if self.solver.dynamics.steady else 1.0
+        state = solution.state
+        state.amplification = max(state.amplification, seen, start.state.amplification if start else 1.0)
+        return solution
 
 
 def _conditioned(solver: FiniteSolver, runs: _Runs, earlier: Solution | None) -> tuple[Solution, float]:

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mpbp import enumeration
-from mpbp.accuracy.budget import ErrorBudget
+from mpbp.accuracy.budget import SAFETY, ErrorBudget
 from mpbp.accuracy.certify import certify
 from mpbp.accuracy.doubts import voice_doubts
 from mpbp.accuracy.loops import check_loops
@@ -83,7 +83,9 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
             solution = replace(solution, values=solution.values | solver.last_readings(solution))
         budget = _completed(budget, solution, dynamics, grid, evidence.is_free)
         finer = resolution.finer(budget, solution.details.get("discarded_weight", solution.discarded))
-        if finer is None or not solution.converged or budget.total > 0.9 * previous:
+        # An iteration that stops short at the rounding error goes on under a finer rounding.
+        stuck = not solution.converged and (solution.state.sweeps >= solver.settings.max_sweeps or not dynamics.steady)
+        if finer is None or stuck or solution.state.alternates or budget.total > 0.9 * previous:
             break
         resolution, previous, earlier = finer, budget.total, solution
     if not dynamics.steady:
@@ -100,9 +102,16 @@ def _completed(
         budget = replace(budget, state_basis=budget.state_basis + ends)
     # The observable need not be of order one.
     scale = max(1.0, float(np.sqrt(grid.space.measure @ dynamics.values(grid.space) ** 2)))
-    if dynamics.steady:  # the error of each step lingers for a correlation time
+    if dynamics.steady:
+        # What each step loses lingers for a correlation time, and comes back through the neighbours.
         time = correlation_time(solution.values["covariance"], budget.total / 10)
-        scale *= max(1.0, 50 if time is None else min(time, 50))
+        lingering = max(1.0, 50 if time is None else min(time, 50)) * solution.state.amplification
         leak = 2 * abs(float(solution.values["free_energy"])) * free  # free dynamics should conserve probability
-        budget = replace(budget, iteration=budget.iteration / scale, rounding=max(budget.rounding, leak))
+        lost = max(SAFETY * max(solution.discarded, solution.disagreement), leak)
+        budget = ErrorBudget(
+            max(budget.rounding, lost * lingering),
+            budget.field_basis * lingering,
+            budget.state_basis * lingering,
+            budget.iteration,
+        )
     return ErrorBudget(**{name: part * scale for name, part in asdict(budget).items()})

@@ -19,7 +19,7 @@ from mpbp.experiment.settings import SolverSettings
 from mpbp.files.archive import Arrays
 from mpbp.models.local import FieldBasis, LocalLaw
 from mpbp.parallel import Workers
-from mpbp.propagation.extrapolation import CYCLE, extrapolation
+from mpbp.propagation.extrapolation import CYCLE, blended, extrapolation
 from mpbp.propagation.message_files import pack_trains, saved_messages, starting_messages, unpack_trains
 from mpbp.propagation.node import Site
 from mpbp.timeline import Timeline
@@ -66,6 +66,13 @@ class State:
         return bool(np.abs(self.beliefs[-1] - self.beliefs[-3]).max() < 1e-3 * self.residuals[-1])
 
     @property
+    def drifts(self) -> bool:
+        """Whether the last two sweeps moved the beliefs the same way, which noise would not."""
+        if len(self.beliefs) < 3:
+            return False
+        return bool(np.abs(self.beliefs[-1] - self.beliefs[-3]).max() > 0.98 * sum(self.residuals[-2:]))
+
+    @property
     def memory(self) -> Memory:
         """The part of the arrays that the rounding of endless trains keeps."""
         return {name: array for name, array in self.arrays.items() if name.startswith("rounding ")}
@@ -92,7 +99,7 @@ class Stop:
     def gives_up(self, state: State) -> bool:
         """A residual that hovers at the rounding error is no convergence, but more sweeps will not help."""
         old, new = state.residuals[:-10], state.residuals[-10:]
-        hovers = len(old) > 2 and 0.9 * min(old) < min(new) < 4 * state.discarded
+        hovers = len(old) > 2 and 0.9 * min(old) < min(new) < 4 * state.discarded and not state.drifts
         return state.sweeps >= self.limit or ((hovers or state.alternates) and self.exact_after == np.inf)
 
 
@@ -157,10 +164,16 @@ class Driver:
         return replace(state, earlier=[], beliefs=state.beliefs[-3:])
 
     def _extrapolate(self, state: State, mix: Mix) -> None:
-        if jump := extrapolation(np.array(state.beliefs)):
-            (shares, amplification), count = jump, len(state.messages)
-            state.messages = self.map(lambda n: mix(n, state.earlier[n::count], shares), count)
-            state.earlier, state.beliefs = [], [shares @ state.beliefs[1:]]
+        if not (jump := extrapolation(np.array(state.beliefs))):
+            return
+        (shares, amplification), count = jump, len(state.messages)
+        if len(state.messages[0]) > 1:
+            jumped = self.map(lambda n: mix(n, state.earlier[n::count], shares), count)
+        else:
+            blends = (blended(state.earlier[n::count], shares, state.residuals[-1]) for n in range(count))
+            jumped = [blend for blend in blends if blend]
+        if len(jumped) == count:
+            state.messages, state.earlier, state.beliefs = jumped, [], [shares @ state.beliefs[1:]]
             state.amplification = max(state.amplification, amplification)
 
     def map(self, task: Callable[[int], T], count: int, after: Sequence[Sequence[int]] = ()) -> list[T]:

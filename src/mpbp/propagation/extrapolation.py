@@ -1,8 +1,11 @@
 """Jumping to the end of a slow iteration: reduced-rank extrapolation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpbp.arrays import Floats
+from mpbp.trains.train import Train
 
 CYCLE = 6  # sweeps between two jumps
 
@@ -22,3 +25,14 @@ def extrapolation(beliefs: Floats) -> tuple[Floats, float] | None:
     if (rates.real > 0.995).any() or shares @ gram @ shares > 0.5 * gram[-1, -1] or np.abs(shares).sum() > 50:
         return None
     return shares, float(1 / np.abs(1 - rates).min())
+
+
+def blended(versions: list[Train], shares: Floats, residual: float) -> Train | None:
+    """Endless trains have no sum, but their cores mix as they would, to first order. None if that is too rough."""
+    last = versions[-1]
+    if any(version.bond != last.bond for version in versions):
+        return None
+    offsets = np.array([version.data * np.exp(version.log_scale - last.log_scale) - last.data for version in versions])
+    if not np.abs(shares) @ (offsets**2).sum(axis=1) < 10 * residual:
+        return None
+    return replace(last, data=last.data + shares @ offsets)

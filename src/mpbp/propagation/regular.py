@@ -31,7 +31,7 @@ class RegularSolver(InfiniteSolver):
         # A message from elsewhere is not even right at time 0.
         exact_after = self.dynamics.horizon + 1 if self.is_causal else np.inf
         stop = replace(stop, exact_after=exact_after if self.ensemble.mean_degree else 0)
-        mix = None if self.is_causal or self.dynamics.steady else partial(self._mix, rounding)
+        mix = None if self.is_causal else partial(self._mix, rounding)
         state = self.driver.iterate(state, partial(self._sweep, rounding), stop, f"bond {rounding.bond}", mix)
 
         records = []

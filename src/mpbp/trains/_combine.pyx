@@ -47,7 +47,7 @@ cdef int combine(Work* w, Step* step, Packed* result) noexcept nogil:
         small = small and w.bonds_a[t] * w.bonds_b[t] <= step.bond
         inherited = max(inherited, w.bonds_a[t], w.bonds_b[t])
     # Under a threshold, start near the bonds that come in and grow: the cost follows the size of the sketch.
-    inherited = max(inherited, step.sides.rows - 6)
+    inherited = max(inherited, step.sides.rows - SPARE_ROWS)
     w.bond = min(step.bond, inherited + 2) if step.threshold else step.bond
     while True:
         w.probes = probe_count(w.bond)

@@ -5,8 +5,11 @@
 
 cdef enum:
     MOST_STEPS = 400
+    SPARE_ROWS = 6
 
-cdef double SETTLED = 3e-3
+# The relative change of the spectrum must fall to SETTLED, and to SHARE of its largest in this call. Sides that lag
+# further hand their error on to the calls that read the train, and it grows from sweep to sweep.
+cdef double SETTLED = 3e-3, SHARE = 0.1
 # Directions weaker than this are rounding noise. Kept, they could grow into a spurious sector of the train.
 cdef double NULL_DIRECTION = 1e-12
 
@@ -71,7 +74,7 @@ cdef int round_endless(Work* w, Sides* sides) noexcept nogil:
     cdef double* left = w.sketches
     cdef double* right = w.sketches + w.sketch_slot
     cdef double* earlier = w.cores  # the spectrum of the step before
-    cdef bint settled
+    cdef double change, negligible, largest = 0.0
     recall(sides, w, rows)
     mirror(w.a, w.mirrored, w.bonds_a[0], w.q * w.wa)
     mirror(w.b, w.mirrored + w.bonds_a[0] * w.bonds_a[0] * w.q * w.wa, w.bonds_b[0], w.q * w.wb)
@@ -86,11 +89,13 @@ cdef int round_endless(Work* w, Sides* sides) noexcept nogil:
         if status:
             return status
         norm = normalise(w.values, p)
-        settled = step > 0 or sides.data != NULL
+        change = 0.0
         for i in range(w.bond):
-            settled &= fabs(w.values[i] - earlier[i]) <= SETTLED * w.values[i] + 0.1 * NULL_DIRECTION
+            change = max(change, fabs(w.values[i] - earlier[i]) / (w.values[i] + w.threshold + 100 * NULL_DIRECTION))
         memcpy(earlier, w.values, p * sizeof(double))
-        if settled or not norm > 0.0:
+        largest = max(largest, change)
+        negligible = max(w.values[w.bond], w.threshold, 1000 * NULL_DIRECTION)
+        if change <= min(SETTLED, max(SHARE * largest, negligible)) or not norm > 0.0:
             break
 
     rank = 1
@@ -98,6 +103,8 @@ cdef int round_endless(Work* w, Sides* sides) noexcept nogil:
         rank += 1
     keep = cut(w, rank, &lost)
     w.discarded = sqrt(lost)
+    if w.threshold:  # the next call's sketch follows the size of the sides
+        rank = min(rank, keep + SPARE_ROWS)
     cdef double* turned = <double*>malloc(2 * rank * pairs * sizeof(double))
     if turned == NULL:
         return NO_MEMORY

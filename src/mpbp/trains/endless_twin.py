@@ -37,7 +37,7 @@ def combine(
         right = advance(right, left, weighed.transpose(3, 1, 2, 0))
         u, values, vt = np.linalg.svd(left @ right.T, full_matrices=False)
         spectrum = np.pad(values / np.linalg.norm(values), (0, probes - len(values)))
-        if np.all((abs(spectrum - earlier) <= SETTLED * spectrum + 0.1 * NULL_DIRECTION)[: rounding.bond]):
+        if np.all((abs(spectrum - earlier) <= SETTLED * (spectrum + 100 * NULL_DIRECTION))[: rounding.bond]):
             break
         earlier = spectrum
 
