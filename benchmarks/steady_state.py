@@ -45,11 +45,11 @@ def accuracy() -> None:
 
 
 def against_a_long_horizon() -> None:
-    for coupling, h in ((0.4, 0.2), (0.8, 0)):
+    for coupling, h in ((0.4, 0.2), (0.8, 0), (0.6, 0)):
         case = _lattice(3, coupling, h)
         solve, truth = partial(mpbp.solve, case, solver={"bond": 15}, autocovariance="none"), bethe_magnetization(case)
         error = abs(solve().means["mean"][0] - truth)
-        for horizon in (10, 14, 20, 28, 40, 56):
+        for horizon in (10, 14, 20, 28, 40, 56, 80, 112):
             if (reached := abs(solve(horizon=horizon).means["mean"].iloc[-1] - truth)) <= error:
                 break
         steady, finite = best_times(solve, partial(solve, horizon=horizon), repeats=2)

@@ -146,10 +146,14 @@ cdef int singular_directions(
 cdef int singular_vectors(
     const double* matrix, int size, double* values, double* left, double* right, double* work
 ) noexcept nogil:
-    """matrix = left diag(values) right, all square. QR iteration keeps small singular values to their own precision."""
+    """matrix = left diag(values) right, all square. QR iteration keeps small singular values to their own precision.
+
+    If `left` is NULL, only the values are found.
+    """
     cdef int info, room = 7 * size * size + 80 * size
+    cdef char job = b"N" if left == NULL else b"S"
     memcpy(work, matrix, size * size * sizeof(double))
-    dgesvd(b"S", b"S", &size, &size, work, &size, values, right, &size, left, &size, work + size * size, &room, &info)
+    dgesvd(&job, &job, &size, &size, work, &size, values, right, &size, left, &size, work + size * size, &room, &info)
     return info
 
 

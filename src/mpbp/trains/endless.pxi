@@ -39,11 +39,11 @@ cdef int advance(Work* w, double* side, int rows, double* other, int other_rows,
 
 
 cdef int link_spectrum(Work* w, const double* left, const double* right, int rows, int columns) noexcept nogil:
-    """`square` gets left . right, `values` its singular values, and `directions` its right singular vectors."""
+    """`square` gets left . right, and `values` its singular values."""
     cdef int pairs = w.bonds_a[0] * w.bonds_b[0], p = w.probes
     memset(w.square, 0, p * p * sizeof(double))
     gemm(False, True, rows, columns, pairs, left, pairs, right, pairs, 0.0, w.square, p)
-    return singular_vectors(w.square, p, w.values, w.thin, w.directions, w.work)
+    return singular_vectors(w.square, p, w.values, NULL, NULL, w.work)
 
 
 cdef void recall(const Sides* sides, Work* w, int* rows) noexcept nogil:
@@ -98,6 +98,10 @@ cdef int round_endless(Work* w, Sides* sides) noexcept nogil:
         if change <= min(SETTLED, max(SHARE * largest, negligible)) or not norm > 0.0:
             break
 
+    status = singular_vectors(w.square, p, w.values, w.thin, w.directions, w.work)
+    if status:
+        return status
+    norm = normalise(w.values, p)
     rank = 1
     while rank < min(rows[0], rows[1]) and w.values[rank] > NULL_DIRECTION:
         rank += 1
