@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 from helpers import ISING, UNIFORM, assert_within_error_bars, random_tree, values, write_spec
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mpbp
 from mpbp.cli import run
-from mpbp.sampling._glauber import Glauber
+from mpbp.sampling.glauber import Glauber
 
 LOOPY = {"kind": "erdos_renyi", "nodes": 9, "mean_degree": 5, "couplings": UNIFORM, "symmetric": False}
 
@@ -40,14 +42,42 @@ def test_certain_steps_are_certain():
     assert (sampled.means["mean"] == 1).all()
 
 
-def test_every_instruction_set_gives_the_same_spins():
-    matrix = scipy.sparse.random_array((20, 20), density=0.4, random_state=0, format="csr")
-    seed, results = np.random.default_rng(0).integers(2**32, size=64, dtype=np.uint32), []
-    for widest in range(3):
-        glauber = Glauber(matrix, 0.5, -1.0, 0.2, 0.3, 4, widest)
-        up = glauber.new_spins()
-        results.append((glauber.simulate(seed, up), up))
-    assert all(np.array_equal(a, b) for other in results[1:] for a, b in zip(results[0], other))
+@settings(max_examples=60)
+@given(
+    st.sampled_from([0, 0.02, 0.15, 0.5, 1]),
+    st.sampled_from([0, 0.01, 0.3, 1, 7, 1e3]),
+    st.sampled_from([0, 1e-3, 1, 100]),
+    st.sampled_from([1, 33, 512]),
+    st.integers(0, 10**6),
+)
+def test_sixteen_bits_never_decide_a_spin_wrongly_with_either_instruction_set(density, beta, h, count, seed):
+    generator = np.random.default_rng(seed)
+    dense = generator.normal(size=(70, 70)) ** (1 + seed % 3) * (generator.random((70, 70)) < density)
+    dense = np.sign(dense) if seed % 5 == 0 else dense
+    rho, words = generator.random(70) * (seed % 2), generator.integers(2**64, size=17, dtype=np.uint64)
+    glauber, found = Glauber(scipy.sparse.csr_array(dense), beta, h * generator.normal(size=70), 0.2, rho, 6), []
+    for plain, in_full in ((False, False), (True, False), (False, True)):
+        if in_full:
+            glauber.laws["doubt"], glauber.laws["far"] = 32700, 32767
+        spins = glauber.new_spins()
+        found.append((*glauber.simulate(words.copy(), count, spins, plain), spins))
+    assert all(np.array_equal(a, b) for other in found[1:] for a, b in zip(found[0], other))
+
+    ups, energies, words = found[0]
+    x = 2.0 * (words[:, :, None] >> np.arange(16)[:, None] & 1).reshape(7, 70, -1)[..., :count] - 1
+    assert np.array_equal(ups, (x > 0).sum(axis=1))
+    rounding = 8 * glauber.laws["unit"].sum() + 1e-3 * np.abs(dense).sum()
+    assert energies == pytest.approx(-np.einsum("tir,ij,tjr->tr", x[1:], dense, x[:-1]), abs=rounding)
+
+
+def test_chances_far_below_sixteen_bits_are_kept():
+    model = {"kind": "ising", "beta": 1, "h": -6.5, "m0": -1 + 4e-6}
+    sampled = mpbp.sample(
+        graph={"kind": "path", "nodes": 100, "couplings": 0}, model=model, horizon=1, sampler={"samples": 2e6}
+    )
+    ups = (1 + sampled.means.groupby("t")["mean"].mean()) / 2 * 2e8
+    expected = 2e8 * np.array([2e-6, 1 / (1 + np.exp(13))])
+    assert np.abs(ups - expected).max() < 4 * np.sqrt(expected).max()
 
 
 @pytest.mark.parametrize("keys", [{}, {"tilt": 0.1}])

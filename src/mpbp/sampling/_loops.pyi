@@ -1,8 +1,10 @@
 from mpbp.arrays import Array, Floats
 from mpbp.sampling.costs import Costs
+from mpbp.sampling.glauber import Glauber
 from mpbp.sampling.tabulate import Tables
 
 REPLICAS: int
+GLAUBER_SIZES: tuple[int, int, int, int]
 
 def forward(tables: Tables, seed: Array, imposed: Array | None, states: Array, log_weights: Floats) -> None: ...
 def particle_filter(
@@ -38,3 +40,7 @@ def add_energy(
 def add_states(
     states: Array, used: int, bins: int, lasting: int, w: Floats, ww: Floats | None, sums: Floats
 ) -> None: ...
+def glauber(
+    model: Glauber, seed: Array, planes: int, spins: Array, ups: Array, energies: Array, plain: bool
+) -> None: ...
+def add_glauber(model: Glauber, spins: Array, used: Array, ups: Array, changes: Array, frustration: Floats) -> None: ...

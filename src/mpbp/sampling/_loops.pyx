@@ -1,7 +1,7 @@
 # cython: language_level=3
-"""The Python face of the compiled loops in forward.h, filter.h, gibbs.h and tally.h."""
+"""The Python face of the compiled loops in forward.h, filter.h, gibbs.h, glauber.h and tally.h."""
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 
 cdef extern from "tally.h" nogil:
@@ -50,7 +50,22 @@ cdef extern from "gibbs.h" nogil:
 cdef extern from "filter.h" nogil:
     void run_filter(tabulated*, weighting*, uint64_t*, int, int, uint8_t*, int32_t*, uint8_t*, double*)
 
+cdef extern from "glauber.h" nogil:
+    enum: LANES, PLANES, BATCH, CHUNK, TAIL_ERROR
+    ctypedef struct spin_law:
+        pass
+    ctypedef struct glauber_model:
+        int nodes, times
+        int32_t *start
+        int32_t *source
+        double *coupling
+        int16_t *rise
+        spin_law *laws
+    void run_glauber(bint, glauber_model*, uint64_t*, int, uint16_t*, int32_t*, float*)
+    void tally_glauber(glauber_model*, uint16_t*, uint16_t*, int, int32_t*, int32_t*, double*)
+
 REPLICAS = MOST_REPLICAS
+GLAUBER_SIZES = LANES, BATCH, CHUNK, TAIL_ERROR
 
 
 cdef void* at(array, int itemsize, Py_ssize_t count=0) except? NULL:
@@ -197,3 +212,36 @@ def add_states(states, int used, int bins, int lasting, w, ww, sums):
     cdef double* target = reals(sums, <Py_ssize_t>(1 if ww is None else 2) * times * nodes * (bins + (lasting >= 0)))
     with nogil:
         tally_states(<uint8_t*>source, times, nodes, count, used, bins, lasting, weights, squares, target)
+
+
+cdef glauber_model ising_of(g) except *:
+    cdef glauber_model m
+    m.nodes, m.times, m.laws = len(g.laws), g.times, <spin_law*>at(g.laws, sizeof(spin_law))
+    m.start, m.source = <int32_t*>at(g.start, 4, m.nodes + 1), <int32_t*>at(g.source, 4)
+    m.coupling, m.rise = reals(g.coupling, len(g.source)), <int16_t*>at(g.rise, 2, len(g.source))
+    return m
+
+
+def glauber(model, seed, int planes, spins, ups, energies, bint plain):
+    cdef glauber_model m = ising_of(model)
+    if not 0 < planes <= PLANES:
+        raise ValueError("the replicas do not fit the lanes")
+    cdef void* words = at(seed, 8, 17)
+    cdef void* result = at(spins, 2, <Py_ssize_t>m.nodes * m.times * LANES)
+    cdef void* counts = at(ups, 4, m.times * BATCH)
+    cdef void* sums = at(energies, 4, m.times * BATCH)
+    with nogil:
+        run_glauber(plain, &m, <uint64_t*>words, planes, <uint16_t*>result, <int32_t*>counts, <float*>sums)
+
+
+def add_glauber(model, spins, used, ups, changes, frustration):
+    cdef glauber_model m = ising_of(model)
+    cdef Py_ssize_t sites = <Py_ssize_t>m.nodes * m.times
+    cdef int anchors = changes.shape[1]
+    cdef void* source = at(spins, 2, sites * LANES)
+    cdef void* mask = at(used, 2, LANES)
+    cdef void* counts = at(ups, 4, sites)
+    cdef void* pairs = at(changes, 4, sites * anchors)
+    cdef double* sums = reals(frustration, sites)
+    with nogil:
+        tally_glauber(&m, <uint16_t*>source, <uint16_t*>mask, m.times - anchors, <int32_t*>counts, <int32_t*>pairs, sums)

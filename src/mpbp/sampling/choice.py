@@ -37,7 +37,7 @@ def seconds_a_sample(dynamics: Dynamics, evidence: Evidence, states: int, method
     if method == "gibbs":
         nanoseconds = 10 + states * (1.5 * degree + 1.5 * states)
     elif dynamics.model is Ising and evidence.is_free and len(dynamics.steps.distinct) == 1 and not dynamics.steady:
-        nanoseconds = 1.5 + degree / 6
+        nanoseconds = 0.8 + degree / 15
     else:
         nanoseconds = 50 + 5 * degree if dynamics.model.interval else 5 + degree / 2
     return float(1e-9 * nanoseconds * nodes * times)

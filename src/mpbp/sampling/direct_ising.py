@@ -5,13 +5,10 @@ import numpy as np
 from mpbp.arrays import Array
 from mpbp.estimates import mirrored
 from mpbp.models import Ising
-from mpbp.sampling._glauber import Glauber
 from mpbp.sampling.direct import Direct
+from mpbp.sampling.glauber import BATCH, Glauber
 from mpbp.sampling.moments import Moments
 from mpbp.sampling.target import Target
-
-BATCH = 512
-SHIFTS = np.arange(31, -1, -1, dtype=np.uint32)[:, None]
 
 
 class DirectIsing(Direct):
@@ -29,7 +26,7 @@ class DirectIsing(Direct):
 
     def block(self, number: int, size: int) -> Moments:
         sizes, generator = np.diff([*range(0, size, BATCH), size]), self.generator(number)
-        seeds = generator.integers(2**32, size=(len(sizes), 64), dtype=np.uint32)
+        seeds = generator.integers(2**64, size=(len(sizes), 17), dtype=np.uint64)
         return self._count_bits(self.glauber.new_spins(), sizes, seeds)
 
     def _count_bits(self, up: Array, sizes: Array, seeds: Array) -> Moments:
@@ -39,10 +36,9 @@ class DirectIsing(Direct):
         changes = np.zeros((nodes, max(len(anchors), 1), times), np.intc)
         totals = []
         for size, seed in zip(sizes, seeds):
-            totals.append(self.glauber.simulate(seed, up)[..., :size])
-            used = ((np.arange(BATCH) < size).reshape(32, 16) << SHIFTS).sum(axis=0).astype(np.uint32)
-            self.glauber.tally(up, used, ups, changes, frustration)
-        by_replica = np.concatenate(totals, axis=2, dtype=float)
+            totals.append(self.glauber.simulate(seed, size, up))
+            self.glauber.tally(up, size, ups, changes, frustration)
+        replica_ups, energies = (np.concatenate(parts, axis=1) for parts in zip(*totals))
         mean, marginal = 2.0 * ups - count, np.stack([count - ups, ups], axis=2)
         node_energy = 2 * frustration[:, 1:] - count * self.strengths[:, None]
         sums = {
@@ -54,11 +50,10 @@ class DirectIsing(Direct):
         }
         if anchors:
             sums["w xy"] = mirrored(count - 2.0 * changes.swapaxes(1, 2))
-        final_ups = np.rint((by_replica[-1, 0] + nodes) / 2).astype(np.intp)
-        sums["w magnetization"] = np.bincount(final_ups, minlength=nodes + 1) * 1.0
+        sums["w magnetization"] = np.bincount(replica_ups[-1], minlength=nodes + 1) * 1.0
         sums |= {f"w{key}": total for key, total in sums.items()}
-        # The vector loops add up each replica in single precision; that is used for the spread alone.
-        for name, feature in (("average", by_replica[:, 0] / nodes), ("energy", by_replica[1:, 1])):
+        # The vector loops find a replica's energy to four digits or so; that is used for the spread alone.
+        for name, feature in (("average", 2 / nodes * replica_ups), ("energy", energies.astype(float))):
             sums[f"ww {name}^2"] = count * feature.var(axis=1) + sums[f"w {name}"] ** 2 / count
         sums |= {"w node_energy": node_energy, "ww mean^2": np.full_like(mean, count)}
         if anchors:  # x^2 = 1; the missing axes broadcast

@@ -3,19 +3,6 @@
 #include "tabulated.h"
 
 enum { MOST_REPLICAS = 2048 };
-typedef uint64_t four_words __attribute__((vector_size(32), aligned(8), may_alias));
-typedef double four_reals __attribute__((vector_size(32), aligned(8), may_alias));
-
-/* Four streams of xoshiro256+, to (0, 1). */
-INLINE void fill_uniform(uint64_t *state, double *u, int count) {
-    four_words *s = (four_words *)state, a = s[0], b = s[1], c = s[2], d = s[3];
-    for (int r = 0; r < count; r += 4) {
-        const four_words bits = a + d, shifted = b << 17;
-        c ^= a; d ^= b; b ^= c; a ^= d; c ^= shifted; d = (d << 45) | (d >> 19);
-        *(four_reals *)(u + r) = (four_reals)((bits >> 12) | 0x3FF0000000000000u) - (1.0 - 0x1p-53);
-    }
-    s[0] = a; s[1] = b; s[2] = c; s[3] = d;
-}
 
 INLINE void add_terms(const tabulated *m, const double *restrict term, const uint8_t *restrict source,
                       const uint8_t *restrict own, double *restrict field, int count, const int q) {

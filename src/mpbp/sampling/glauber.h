@@ -1,86 +1,106 @@
-/* The inner loops of kinetic Ising Monte Carlo, for 512 replicas at a time.
+/* Kinetic Ising Monte Carlo, for up to 512 replicas at a time. Replica 32 b + lane is bit b of spins[t, node, lane].
  *
- * A node's spins are 16 words of 32 bits. The arithmetic is written in the generic vectors of GCC and Clang,
- * and gives the same digits at every width.
- * On x86-64 the widest version is picked at run time. Probabilities are resolved to 2^-23.
+ * A spin is up if a uniform number is below its chance. Both are first found in 16-bit integers, which vectorise well.
+ * Only where they come closer than that arithmetic can err, some two times in a thousand, is the draw done in full.
  */
-#include <stdint.h>
-#include <string.h>
+#include "lanes.h"
+
+enum { LANES = 32, PLANES = 16, BATCH = LANES * PLANES };
+/* So many arcs are added up in 16 bits. The error is in units of 2^-16 of a chance: the polynomial's, and rounding. */
+enum { CHUNK = 16, TAIL_ERROR = 44 };
+
+/* glauber.py makes these, and says what they hold. */
+typedef struct {
+    double gain, h, inertia, initial;
+    float unit, ratio;
+    int16_t lowest, bias;
+    uint16_t cap, stretch, shrink, far, doubt, kept, moving, spare[3];
+} spin_law;
 
 typedef struct {
-    int nodes, horizon;
-    const int *start, *source;        /* incoming arcs, node by node */
-    const int *first_group, *group_sources; /* the same arcs, in groups of four */
-    const float *tables;              /* a group's field for each of its 16 configurations */
-    const float *gain, *bias;         /* the odds against +1 are 2^(gain * field + bias) */
-    const float *inertia, *initial, *largest_exponent;
+    int nodes, times;
+    const int32_t *start, *source; /* incoming arcs, node by node */
+    const double *coupling;
+    const int16_t *rise; /* of the field in units, as the source turns up */
+    const spin_law *laws;
 } glauber_model;
 
-#define INLINE static inline __attribute__((always_inline))
-#define SIGN 0x80000000u
-#define BITS_OF_ONE 0x3F800000u
-#define BITS_OF_60 0x42700000
+typedef uint64_t __attribute__((may_alias, aligned(2))) wide;
 
-/* xoshiro128++, to the middle of one of 2^23 cells of (0, 1). */
-#define DRAW(u) do { \
-    words sum = s0 + s3, shifted = s1 << 9, bits = ((sum << 7) | (sum >> 25)) + s0; \
-    s2 ^= s0; s3 ^= s1; s1 ^= s2; s0 ^= s3; s2 ^= shifted; s3 = (s3 << 11) | (s3 >> 21); \
-    u = (reals)((bits >> 9) | BITS_OF_ONE) - (1.0f - 0x1p-24f); \
-} while (0)
-
-typedef uint64_t __attribute__((may_alias, aligned(4))) wide;
-
-INLINE int differing(const uint32_t *a, const uint32_t *b, const uint32_t *used) {
-    int count = 0;
-    for (int k = 0; k < 8; k++)
-        count += __builtin_popcountll((((const wide *)a)[k] ^ ((const wide *)b)[k]) & ((const wide *)used)[k]);
-    return count;
+INLINE double exact_chance(const glauber_model *m, size_t i, const uint16_t *before, int lane, int b) {
+    const spin_law *law = m->laws + i;
+    double field = law->h;
+    for (int arc = m->start[i]; arc < m->start[i + 1]; arc++)
+        field += m->coupling[arc] * (2 * (before[(size_t)m->source[arc] * LANES + lane] >> b & 1) - 1);
+    return law->inertia * (before[i * LANES + lane] >> b & 1) + (1 - law->inertia) / (1 + exp(-law->gain * field));
 }
 
-/* Among the replicas in `used`, count the spins that are up [node, t], that differ from the same spin at an
- * anchor time [node, anchor, t <= anchor], and sum J times the count that differ from a neighbour's a step before. */
-INLINE void tally_body(const glauber_model *m, const uint32_t *spins, const uint32_t *used, const double *coupling,
-                       int first_anchor, int *ups, int *changes, double *frustration) {
-    static const uint32_t none[16] = {0};
-    const int times = m->horizon + 1, anchors = times - first_anchor;
-    const size_t layer = (size_t)m->nodes * 16;
-    for (int t = 0; t < times; t++)
-        for (int i = 0; i < m->nodes; i++) {
-            const uint32_t *own = spins + t * layer + (size_t)i * 16;
-            ups[(size_t)i * times + t] += differing(own, none, used);
-            double sum = 0;
-            for (int arc = m->start[i]; t && arc < m->start[i + 1]; arc++)
-                sum += coupling[arc] * differing(own, spins + (t - 1) * layer + (size_t)m->source[arc] * 16, used);
-            frustration[(size_t)i * times + t] += sum;
+/* Draw the replicas in `close` again, in full. Without a `before` it is time 0. */
+INLINE void draw_exactly(const glauber_model *m, size_t i, const uint16_t *before, const uint16_t *leading, uint64_t key,
+                         uint64_t place, const uint16_t *close, int16_t *up, uint16_t *now) {
+    uint32_t quarters = 0;
+    for (int k = 0; k < LANES / 4; k++) quarters |= (((const wide *)close)[k] != 0) << k;
+    for (; quarters; quarters &= quarters - 1) {
+        const uint16_t *four = close + 4 * __builtin_ctz(quarters);
+        uint64_t bits = four[0] | (uint64_t)four[1] << 16 | (uint64_t)four[2] << 32 | (uint64_t)four[3] << 48;
+        for (; bits; bits &= bits - 1) {
+            const int lane = four - close + __builtin_ctzll(bits) / 16, b = __builtin_ctzll(bits) % 16, r = b * LANES + lane;
+            const double chance = before ? exact_chance(m, i, before, lane, b) : m->laws[i].initial;
+            const int is_up = completed(leading[r] ^ 0x8000, key, place + r) < chance;
+            up[r] = -is_up;
+            now[lane] = (now[lane] & ~(1 << b)) | is_up << b;
         }
-    for (int i = 0; i < m->nodes; i++)
-        for (int s = first_anchor; s < times; s++)
-            for (int t = 0; t < s; t++)
-                changes[((size_t)i * anchors + s - first_anchor) * times + t]
-                    += differing(spins + s * layer + (size_t)i * 16, spins + t * layer + (size_t)i * 16, used);
+    }
 }
 
-#define LANES 4
+#if defined(__x86_64__)
+#include <immintrin.h>
+#define WIDTH 16
+#define TARGET __attribute__((target("avx2")))
+#define VERSION(name) name##_avx2
+#include "glauber_lanes.h"
+#define SIMULATE(plain) (!(plain) && __builtin_cpu_supports("avx2") ? simulate_avx2 : simulate_plain)
+#else
+#define SIMULATE(plain) simulate_plain
+#endif
+
+#define WIDTH 8
 #define TARGET
 #define VERSION(name) name##_plain
 #include "glauber_lanes.h"
 
-#if defined(__x86_64__)
-#define LANES 8
-#define TARGET __attribute__((target("avx2,popcnt")))
-#define VERSION(name) name##_avx2
-#include "glauber_lanes.h"
+#define run_glauber(plain, ...) SIMULATE(plain)(__VA_ARGS__)
 
-#define LANES 16
-#define TARGET __attribute__((target("avx512f,popcnt")))
-#define VERSION(name) name##_avx512
-#include "glauber_lanes.h"
+INLINE int differing(const uint16_t *a, const uint16_t *b) {
+    int count = 0;
+    for (int k = 0; k < LANES / 4; k++) count += __builtin_popcountll(((const wide *)a)[k] ^ ((const wide *)b)[k]);
+    return count;
+}
 
-#define DISPATCH(name, widest) (widest >= 2 && __builtin_cpu_supports("avx512f") ? name##_avx512 \
-                                : widest >= 1 && __builtin_cpu_supports("avx2") ? name##_avx2 : name##_plain)
-#else
-#define DISPATCH(name, widest) name##_plain
-#endif
-
-#define glauber_simulate(widest, ...) DISPATCH(simulate, widest)(__VA_ARGS__)
-#define glauber_tally(widest, ...) DISPATCH(tally, widest)(__VA_ARGS__)
+/* Clear the replicas that are not `used`. Then count the spins that are up [node, t], that differ from the same spin
+ * at an anchor time [node, anchor, t <= anchor], and sum J times the count that differ from a neighbour's a step before. */
+INLINE void tally_glauber_body(const glauber_model *m, uint16_t *spins, const uint16_t *restrict used, int first_anchor,
+                               int32_t *ups, int32_t *changes, double *frustration) {
+    static const uint16_t none[LANES] = {0};
+    const int times = m->times, anchors = times - first_anchor;
+    const size_t nodes = m->nodes, layer = nodes * LANES;
+    for (int t = 0; t < times; t++)
+        for (size_t i = 0; i < nodes; i++) {
+            uint16_t *own = spins + t * layer + i * LANES;
+            for (int lane = 0; lane < LANES; lane++) own[lane] &= used[lane];
+            ups[i * times + t] += differing(own, none);
+            double sum = 0;
+            for (int arc = m->start[i]; t && arc < m->start[i + 1]; arc++)
+                sum += m->coupling[arc] * differing(own, spins + (t - 1) * layer + (size_t)m->source[arc] * LANES);
+            frustration[i * times + t] += sum;
+        }
+    for (size_t i = 0; i < nodes; i++)
+        for (int s = first_anchor; s < times; s++)
+            for (int t = 0; t < s; t++)
+                changes[(i * anchors + s - first_anchor) * times + t]
+                    += differing(spins + s * layer + i * LANES, spins + t * layer + i * LANES);
+}
+WIDEST(tally_glauber,
+       (const glauber_model *m, uint16_t *spins, const uint16_t *used, int first_anchor, int32_t *ups, int32_t *changes,
+        double *frustration),
+       (m, spins, used, first_anchor, ups, changes, frustration))

@@ -1,105 +1,152 @@
-/* One version of the simulation, for vectors of LANES words. glauber.h includes this once for each instruction set. */
+/* The vector loops of glauber.h, which includes this once for each instruction set, with vectors of WIDTH lanes. */
 
-/* spins[t, node, 16]. sums[t, 2, 32, 16]: each replica's magnetization, and its energy of the step before.
- * This fills LANES of the 16 columns, from the one that the pointers point at. */
-TARGET static void VERSION(simulate_lanes)(const glauber_model *m, const uint32_t *seed, uint32_t *spins, float *sums) {
-    typedef uint32_t words __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-    typedef int32_t ints __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-    typedef float reals __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-    enum { ROW = 16 / LANES };
-    words *up = (words *)spins;
-    words s0 = ((const words *)seed)[0], s1 = ((const words *)seed)[ROW];
-    words s2 = ((const words *)seed)[2 * ROW], s3 = ((const words *)seed)[3 * ROW];
-    const int nodes = m->nodes;
-    for (int t = 0; t <= m->horizon; t++) {
-        words *now = up + (size_t)t * nodes * ROW;
-        const words *before = t ? now - (size_t)nodes * ROW : now;
-        reals *magnetization = (reals *)sums + (size_t)t * 64 * ROW, *energy = magnetization + 32 * ROW;
-        for (int i = 0; i < nodes; i++) {
-            reals fields[32] __attribute__((aligned(64))), odds[32] __attribute__((aligned(64))), u;
-            words result = {0};
-            if (t == 0) {
-                for (int b = 0; b < 32; b++) {
-                    DRAW(u);
-                    words is_up = (words)(u - m->initial[i]) & SIGN;
-                    result = (result << 1) | (is_up >> 31);
-                    magnetization[b * ROW] -= (reals)(is_up | BITS_OF_ONE);
-                }
-                now[i * ROW] = result;
-                continue;
-            }
-            /* Four neighbours' bits make a nibble, which picks their field from a table. */
-            for (int phase = 0; phase < 4; phase++) {
-                reals y[8] = {{0}};
-                for (int group = m->first_group[i]; group < m->first_group[i + 1]; group++) {
-                    const int *source = m->group_sources + 4 * (size_t)group;
-                    const float *table = m->tables + 16 * (size_t)group;
-                    words nibbles = {0};
-#pragma GCC unroll 4
-                    for (int k = 0; k < 4; k++)
-                        nibbles |= ((before[source[k] * ROW] >> phase) & 0x11111111u) << k;
-#pragma GCC unroll 8
-                    for (int j = 0; j < 8; j++) {
-                        words index = nibbles >> 4 * j;
-#if LANES == 16 && !defined(__clang__)
-                        y[j] += __builtin_shuffle(*(const reals *)table, index);
-#elif LANES == 8 && !defined(__clang__)
-                        y[j] += __builtin_shuffle(*(const reals *)table, *(const reals *)(table + 8), index);
+typedef int16_t VERSION(shorts) __attribute__((vector_size(2 * WIDTH), aligned(2), may_alias));
+typedef uint16_t VERSION(words) __attribute__((vector_size(2 * WIDTH), aligned(2), may_alias));
+#define shorts VERSION(shorts)
+#define words VERSION(words)
+#define AT(array, r) (*(words *)((array) + (r)))
+#define ALL(value) ((words){0} + (uint16_t)(value))
+#define EACH_PLANE(lane) for (int r = lane, end = planes * LANES; r < end; r += LANES, bit += bit)
+
+#if WIDTH == 16
+#define HIGH(a, b) ((words)_mm256_mulhi_epu16((__m256i)(a), (__m256i)(b)))
+#define SIGNED_HIGH(a, b) ((words)_mm256_mulhi_epi16((__m256i)(a), (__m256i)(b)))
+#define SIZE(a) ((words)_mm256_abs_epi16((__m256i)(a)))
+#define LEAST(a, b) ((words)_mm256_min_epi16((__m256i)(a), (__m256i)(b)))
 #else
-                        reals picked;
-#pragma GCC unroll 16
-                        for (int lane = 0; lane < LANES; lane++)
-                            picked[lane] = table[index[lane] & 15];
-                        y[j] += picked;
+#if defined(__x86_64__)
+#define HIGH(a, b) ((words)_mm_mulhi_epu16((__m128i)(a), (__m128i)(b)))
+#define SIGNED_HIGH(a, b) ((words)_mm_mulhi_epi16((__m128i)(a), (__m128i)(b)))
+#else
+#define WIDENED(a, type) __builtin_convertvector(a, type __attribute__((vector_size(4 * WIDTH))))
+#define HIGH(a, b) __builtin_convertvector(WIDENED(a, uint32_t) * WIDENED(b, uint32_t) >> 16, words)
+#define SIGNED_HIGH(a, b) __builtin_convertvector(WIDENED((shorts)(a), int32_t) * WIDENED((shorts)(b), int32_t) >> 16, words)
 #endif
-                    }
-                }
-#pragma GCC unroll 8
-                for (int j = 0; j < 8; j++)
-                    fields[31 - 4 * j - phase] = y[j];
+#define SIZE(a) (((a) ^ NEGATIVE(a)) - NEGATIVE(a))
+#define LEAST(a, b) ((b) + (((a) - (b)) & NEGATIVE((a) - (b))))
+#endif
+#define NEGATIVE(a) ((words)((shorts)(a) >> 15))
+#define ABOVE(a, b) ((words)((shorts)(a) > (shorts)(b)))
+#define WHERE(word, value) ((words)(((word) & bit) == bit) & (value))
+
+/* field = base, plus the rise of each of these arcs whose source is up. */
+TARGET INLINE void VERSION(add_rises)(const glauber_model *m, int first, int last, const uint16_t *before, int planes,
+                                      int16_t base, int16_t *field) {
+    for (int lane = 0; lane < LANES; lane += WIDTH) {
+        int arc = first;
+        do {
+            words spins[4], rises[4], bit = ALL(1);
+            for (int k = 0; k < 4; k++) {
+                spins[k] = AT(before, (size_t)(arc + k < last ? m->source[arc + k] : 0) * LANES + lane);
+                rises[k] = ALL(arc + k < last ? m->rise[arc + k] : 0);
             }
-            const float gain = m->gain[i], bias = m->bias[i], moving = 1.0f - m->inertia[i];
-            const int extreme = m->largest_exponent[i] > 60;
-            uint32_t inertia;
-            memcpy(&inertia, m->inertia + i, sizeof inertia);
-            words old = before[i * ROW];
-            /* Two short loops overlap their iterations better than one long one. */
-            for (int b = 0; b < 32; b++) {
-                reals z = gain * fields[b] + bias;
-                if (extreme) {
-                    ints excess = (ints)((words)z & ~SIGN) - BITS_OF_60;
-                    z = (reals)((ints)z - (excess & ~(excess >> 31)));  /* |z| <= 60 */
-                }
-                reals whole = z + 0x1.8p23f, f = z - (whole - 0x1.8p23f);
-                reals f2 = f * f;
-                reals power = (1.0f + 0.69314718056f * f) + f2 * ((0.24022650696f + 0.05550410866f * f)
-                    + f2 * ((0.00961812911f + 0.00133335581f * f) + f2 * 0.00015403530f));
-                odds[b] = (reals)((words)power + ((words)whole << 23));
-            }
-            for (int b = 0; b < 32; b++, old += old) {
-                DRAW(u);
-                /* +1 if u < inertia [old = +1] + (1 - inertia) / (1 + odds) */
-                reals kept = (reals)((words)((ints)old >> 31) & inertia);
-                words is_up = (words)((u - kept) * (1.0f + odds[b]) - moving) & SIGN;
-                result = (result << 1) | (is_up >> 31);
-                magnetization[b * ROW] -= (reals)(is_up | BITS_OF_ONE);
-                energy[b * ROW] += (reals)((words)fields[b] ^ is_up);
-            }
-            now[i * ROW] = result;
-        }
+#define TWO(k) (WHERE(spins[k], rises[k]) + WHERE(spins[k + 1], rises[k + 1]))
+            if (arc == first && last - arc <= 2) EACH_PLANE(lane) AT(field, r) = ALL(base) + TWO(0);
+            else if (arc == first) EACH_PLANE(lane) AT(field, r) = ALL(base) + TWO(0) + TWO(2);
+            else if (last - arc <= 2) EACH_PLANE(lane) AT(field, r) += TWO(0);
+            else EACH_PLANE(lane) AT(field, r) += TWO(0) + TWO(2);
+        } while ((arc += 4) < last);
     }
 }
 
-TARGET static void VERSION(simulate)(const glauber_model *m, const uint32_t *seed, uint32_t *spins, float *sums) {
-    for (int lane = 0; lane < 16; lane += LANES)
-        VERSION(simulate_lanes)(m, seed + lane, spins + lane, sums + lane);
+TARGET INLINE void VERSION(find_fields)(const glauber_model *m, size_t i, const uint16_t *before, int planes,
+                                        int16_t *restrict field) {
+    const int first = m->start[i], last = m->start[i + 1], count = planes * LANES;
+    const spin_law law = m->laws[i];
+    if (last - first <= CHUNK) return VERSION(add_rises)(m, first, last, before, planes, law.lowest, field);
+    int32_t total[BATCH] = {0};
+    for (int arc = first; arc < last; arc += CHUNK) {
+        VERSION(add_rises)(m, arc, arc + CHUNK < last ? arc + CHUNK : last, before, planes, 0, field);
+        for (int r = 0; r < count; r++) total[r] += field[r];
+    }
+    for (int r = 0; r < count; r++) field[r] = (int32_t)(law.ratio * total[r]) + law.lowest;
 }
 
-TARGET static void VERSION(tally)(const glauber_model *m, const uint32_t *spins, const uint32_t *used,
-                                  const double *coupling, int first_anchor, int *ups, int *changes, double *sums) {
-    tally_body(m, spins, used, coupling, first_anchor, ups, changes, sums);
+/* chance[r] = 2^16 / (1 + exp(-exponent)), to within 31: a polynomial, to the fourth power. Each step waits for the
+ * last, so it is taken for several vectors side by side. Those beyond `count` are of no consequence. */
+TARGET INLINE void VERSION(find_chances)(const spin_law law, const int16_t *field, int count, uint16_t *chance,
+                                         const int steep) {
+#define SIDE_BY_SIDE _Pragma("GCC unroll 4") for (int k = 0; k < 4; k++)
+    for (int r = 0; r < count; r += 4 * WIDTH) {
+        words pull[4], y[4], root[4];
+        SIDE_BY_SIDE pull[k] = AT(field, r + k * WIDTH) + ALL(law.bias), y[k] = SIZE(pull[k]);
+        if (steep) SIDE_BY_SIDE y[k] = LEAST(y[k], ALL(law.cap)) * law.stretch | ABOVE(y[k], ALL(law.far));
+        else SIDE_BY_SIDE y[k] = HIGH(y[k] + y[k], ALL(law.shrink));
+        SIDE_BY_SIDE y[k] ^= 0x8000, root[k] = SIGNED_HIGH(y[k], ALL(-27584)) - 4446;
+        SIDE_BY_SIDE root[k] = SIGNED_HIGH(y[k], root[k]) + 12798;
+        SIDE_BY_SIDE root[k] = SIGNED_HIGH(y[k], root[k]) - 11512;
+        SIDE_BY_SIDE root[k] = (SIGNED_HIGH(y[k], root[k]) + 5993) << 2;
+        SIDE_BY_SIDE root[k] = HIGH(root[k], root[k]);
+        SIDE_BY_SIDE AT(chance, r + k * WIDTH) = HIGH(root[k], root[k]) ^ ABOVE(pull[k], ALL(0));
+    }
 }
 
-#undef LANES
+/* `up` gets masks and `now` bits. `close` gets the bits of the replicas for which they may be wrong. */
+TARGET INLINE void VERSION(draw_roughly)(const spin_law law, const int16_t *field, const uint16_t *old,
+                                         const uint16_t *leading, int planes, int16_t *up, uint16_t *now,
+                                         uint16_t *close, const int first, const int steep) {
+    _Alignas(32) uint16_t moved[BATCH];
+    if (!first) VERSION(find_chances)(law, field, planes * LANES, moved, steep);
+    for (int lane = 0; lane < LANES; lane += WIDTH) {
+        words bit = ALL(1), spins = {0}, doubtful = {0};
+        EACH_PLANE(lane) {
+            words chance = ALL(65535 * law.initial), band = ALL(first ? 2 : law.doubt + TAIL_ERROR);
+            if (!first) chance = HIGH(AT(moved, r), ALL(law.moving)) + WHERE(AT(old, lane), ALL(law.kept));
+            if (steep) band -= ALL(law.doubt) & ABOVE(SIZE(AT(field, r) + ALL(law.bias)), ALL(law.far));
+            /* A random number is as good less 2^15, and signed numbers compare faster. */
+            const words u = AT(leading, r), is_up = ABOVE(chance ^= 0x8000, u);
+            AT(up, r) = is_up;
+            spins |= is_up & bit;
+            doubtful |= ~ABOVE(SIZE(u - chance), band) & bit;
+        }
+        AT(now, lane) = spins, AT(close, lane) = doubtful;
+    }
+}
+
+/* `seed` is 17 words. ups[t, replica] counts the spins that are up; energies[t, replica] is of the step before. */
+TARGET static void VERSION(simulate)(const glauber_model *m, uint64_t *seed, int planes, uint16_t *spins, int32_t *ups,
+                                     float *energies) {
+    typedef int32_t pairs __attribute__((vector_size(2 * WIDTH)));
+    typedef uint32_t spread __attribute__((vector_size(2 * WIDTH)));
+    typedef float floats __attribute__((vector_size(2 * WIDTH), may_alias));
+    _Alignas(32) uint16_t leading[BATCH], close[LANES], counted[BATCH] = {0};
+    _Alignas(32) int16_t field[BATCH] = {0}, up[BATCH];
+    _Alignas(32) float energy[BATCH];
+    const size_t nodes = m->nodes;
+    const int count = planes * LANES;
+    for (int t = 0; t < m->times; t++) {
+        const uint16_t *before = t ? spins + (t - 1) * nodes * LANES : NULL;
+        memset(energy, 0, sizeof energy);
+        for (size_t i = 0; i < nodes; i++) {
+            const spin_law law = m->laws[i];
+            uint16_t *now = spins + (t * nodes + i) * LANES;
+            fill_leading(seed, leading, count);
+            if (t) VERSION(find_fields)(m, i, before, planes, field);
+            const uint16_t *old = t ? before + i * LANES : NULL;
+            if (!t) VERSION(draw_roughly)(law, field, old, leading, planes, up, now, close, 1, 0);
+            else if (law.stretch) VERSION(draw_roughly)(law, field, old, leading, planes, up, now, close, 0, 1);
+            else VERSION(draw_roughly)(law, field, old, leading, planes, up, now, close, 0, 0);
+            draw_exactly(m, i, before, leading, seed[16], (t * nodes + i) * BATCH, close, up, now);
+            for (int r = 0; r < count; r += WIDTH) {
+                const pairs terms = (pairs)((AT(field, r) ^ AT(up, r)) - AT(up, r));
+                AT(counted, r) -= AT(up, r);
+                *(floats *)(energy + r) += law.unit * __builtin_convertvector((pairs)((spread)terms << 16) >> 16, floats);
+                *(floats *)(energy + r + WIDTH / 2) += law.unit * __builtin_convertvector(terms >> 16, floats);
+            }
+            if (i % 0x8000 == 0x7FFF || i + 1 == nodes)
+                for (int r = 0; r < count; r++) ups[t * BATCH + r] += counted[r], counted[r] = 0;
+        }
+        for (int r = 0; r < count; r++) /* a vector's even lanes were kept before its odd ones */
+            energies[t * BATCH + r] = energy[r - r % WIDTH + r % WIDTH / 2 + r % 2 * WIDTH / 2];
+    }
+}
+
+#undef shorts
+#undef words
+#undef HIGH
+#undef SIGNED_HIGH
+#undef SIZE
+#undef LEAST
+#undef WIDTH
 #undef TARGET
 #undef VERSION

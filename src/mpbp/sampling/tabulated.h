@@ -1,22 +1,6 @@
 /* Any dynamics as tables. tabulate.py makes them, and says what each array holds. */
 #pragma once
-#include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-
-#define INLINE static inline __attribute__((always_inline))
-
-/* Defines name(parameters), which runs name_body with AVX2 where the processor has it. The digits are the same. */
-#if defined(__x86_64__)
-#define WIDEST(name, parameters, arguments) \
-    __attribute__((target("avx2"))) static void name##_avx2 parameters { name##_body arguments; } \
-    static void name parameters { \
-        if (__builtin_cpu_supports("avx2")) name##_avx2 arguments; else name##_body arguments; \
-    }
-#else
-#define WIDEST(name, parameters, arguments) static void name parameters { name##_body arguments; }
-#endif
+#include "lanes.h"
 
 /* An arc to or from node `other`. It adds terms[term + state of its source] to the field of its target. */
 typedef struct { int32_t other, term; } arc;
@@ -51,11 +35,4 @@ INLINE double chance(const tabulated *m, const double *entry, double field, cons
     const int64_t cell = (int64_t)field;
     entry += cell * m->cell_stride;
     return entry[0] + (field - cell) * (entry[m->cell_stride] - entry[0]);
-}
-
-/* xoshiro256+, whose upper bits are good, to (0, 1). */
-INLINE double uniform(uint64_t *s) {
-    const uint64_t bits = s[0] + s[3], shifted = s[1] << 17;
-    s[2] ^= s[0]; s[3] ^= s[1]; s[1] ^= s[2]; s[0] ^= s[3]; s[2] ^= shifted; s[3] = (s[3] << 45) | (s[3] >> 19);
-    return ((int64_t)(bits >> 14) + 0.5) * 0x1p-50;
 }
