@@ -79,6 +79,10 @@ class Model:
     draw_initial: Callable[..., Array] | None = None
     draw_next: Callable[..., Array] | None = None
 
+    def _field(self, couplings: Any, x: Array) -> Array | None:
+        """A short cut to the fields of the states x[node, replica], from the sparse matrix of the couplings."""
+        return None
+
     def has_discrete_state(self) -> bool:
         """With both `states` and `interval`, which of the two this node takes."""
         return self.interval is None

@@ -1,10 +1,20 @@
 """Noisy Kuramoto oscillators: x' = x + omega + sum of J sin(x_j - x) + noise * N(0, 1), on the circle."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import i0e
 
 from mpbp.arrays import Array
 from mpbp.models.base import Model, Parameter
+
+MANY = 4096  # angles, as only a sampler has
+
+
+def _sin(angle: Array, half_turns: float = 0) -> Array:
+    from mpbp.models._elementary import sin  # the workflow reads the models before it compiles
+
+    return sin(angle, half_turns)
 
 
 def _wrapped(angle: Array) -> Array:
@@ -33,7 +43,11 @@ class Kuramoto(Model):
         return np.sin(neighbour - own)
 
     def observable(self, x: Array) -> Array:
-        return np.cos(x)
+        return _sin(x, 0.5) if np.size(x) > MANY else np.cos(x)
+
+    def _field(self, couplings: Any, x: Array) -> Array:
+        sines, cosines = _sin(x), _sin(x, 0.5)
+        return cosines * (couplings @ sines) - sines * (couplings @ cosines)
 
     def draw_initial(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return generator.vonmises(0.0, self.p.concentration, shape)

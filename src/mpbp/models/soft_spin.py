@@ -28,6 +28,6 @@ class SoftSpin(Model):
         return (4 * u - 2 + slope) / (1 + np.sqrt((1 - slope) ** 2 + 4 * slope * u))
 
     def draw_next(self, generator: np.random.Generator, old: Array, field: Array) -> Array:
-        pull = self.p.beta * (self.p.h + field)
-        size = np.maximum(abs(pull), 1e-100)
-        return np.where(pull < 0, -1, 1) * (1 + np.log1p(generator.random(old.shape) * np.expm1(-2 * size)) / size)
+        from mpbp.models._elementary import tilted  # the workflow reads the models before it compiles
+
+        return tilted(np.broadcast_to(self.p.beta * (self.p.h + field), old.shape), generator)

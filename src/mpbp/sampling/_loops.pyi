@@ -6,7 +6,14 @@ from mpbp.sampling.tabulate import Tables
 REPLICAS: int
 GLAUBER_SIZES: tuple[int, int, int, int]
 
-def forward(tables: Tables, seed: Array, imposed: Array | None, states: Array, log_weights: Floats) -> None: ...
+def forward(
+    tables: Tables,
+    seed: Array,
+    imposed: Array | None,
+    states: Array,
+    log_weights: Floats,
+    brackets: Array | None = None,
+) -> None: ...
 def particle_filter(
     tables: Tables, weights: Costs, seed: Array, normalised: bool, states: Array, parents: Array, trajectory: Array
 ) -> float: ...
@@ -29,7 +36,7 @@ def add_moments(
     ww: Floats,
     first_anchor: int,
     unit: bool,
-    two_levels: bool,
+    two_levels: tuple[float, float] | None,
     single: Floats,
     pairs: Floats,
     totals: Floats,
@@ -44,3 +51,4 @@ def glauber(
     model: Glauber, seed: Array, planes: int, spins: Array, ups: Array, energies: Array, plain: bool
 ) -> None: ...
 def add_glauber(model: Glauber, spins: Array, used: Array, ups: Array, changes: Array, frustration: Floats) -> None: ...
+def filled(array: Floats, seed: Array, normal: bool) -> Floats: ...

@@ -1,7 +1,7 @@
 # cython: language_level=3
-"""The Python face of the compiled loops in forward.h, filter.h, gibbs.h, glauber.h and tally.h."""
+"""The Python face of the compiled loops in this folder's headers."""
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "tally.h" nogil:
@@ -15,6 +15,7 @@ cdef extern from "tally.h" nogil:
         double *terms
         double *base
         double *initial
+        uint32_t *brackets
         int64_t *table_at
         int64_t *in_start
         int64_t *out_start
@@ -23,6 +24,7 @@ cdef extern from "tally.h" nogil:
         arc *out
     ctypedef struct moment_sums:
         int times, nodes, count, first_anchor, unit, two_levels
+        double low, high
         double *values
         double *w
         double *ww
@@ -31,7 +33,7 @@ cdef extern from "tally.h" nogil:
         double *totals
     void run_forward(tabulated*, uint64_t*, int8_t*, int, uint8_t*, double*)
     void decode(uint8_t*, double*, size_t, double*)
-    void tally_moments(moment_sums*)
+    void tally_moments(moment_sums*, int*)
     void tally_energy(int, int, int64_t*, int64_t*, double*, double*, double*, double*, int, double*)
     void tally_states(uint8_t*, int, int, int, int, int, int, double*, double*, double*)
 
@@ -64,6 +66,12 @@ cdef extern from "glauber.h" nogil:
     void run_glauber(bint, glauber_model*, uint64_t*, int, uint16_t*, int32_t*, float*)
     void tally_glauber(glauber_model*, uint16_t*, uint16_t*, int, int32_t*, int32_t*, double*)
 
+cdef extern from "normals.h" nogil:
+    void build_ziggurat()
+    void fill_normal(uint64_t*, double*, size_t)
+    void fill_uniforms(uint64_t*, double*, size_t)
+
+build_ziggurat()
 REPLICAS = MOST_REPLICAS
 GLAUBER_SIZES = LANES, BATCH, CHUNK, TAIL_ERROR
 
@@ -107,13 +115,14 @@ cdef weighting weighting_of(weights) except *:
     return w
 
 
-def forward(tables, seed, imposed, states, log_weights):
+def forward(tables, seed, imposed, states, log_weights, brackets=None):
     cdef tabulated m = model_of(tables)
     cdef int count = states.shape[2]
-    if count > MOST_REPLICAS or count % 4:
+    m.brackets = <uint32_t*>at(brackets, 4, tables.tables.size)
+    if count > MOST_REPLICAS or count % (8 if m.brackets else 4):
         raise ValueError("the replicas do not fit the lanes")
     cdef Py_ssize_t sites = <Py_ssize_t>m.nodes * m.times
-    cdef void* words = at(seed, 8, 16)
+    cdef void* words = at(seed, 8, 17 if m.brackets else 16)
     cdef void* certain = at(imposed, 1, sites)
     cdef void* result = at(states, 1, sites * count)
     cdef double* logs = reals(log_weights, count)
@@ -171,18 +180,22 @@ def decoded(states, levels, values):
         decode(<uint8_t*>source, table, count, target)
 
 
-def add_moments(values, w, ww, int first_anchor, bint unit, bint two_levels, single, pairs, totals):
+def add_moments(values, w, ww, int first_anchor, bint unit, two_levels, single, pairs, totals):
     cdef moment_sums s
     s.times, s.nodes, s.count = values.shape
     if s.count > MOST_REPLICAS or s.count % 8:
         raise ValueError("the replicas do not fit the lanes")
     cdef Py_ssize_t sites = <Py_ssize_t>s.times * s.nodes, planes = (1 if unit else 2) if two_levels else 5
-    s.first_anchor, s.unit, s.two_levels = first_anchor, unit, two_levels
+    s.first_anchor, s.unit, s.two_levels = first_anchor, unit, bool(two_levels)
+    s.low, s.high = two_levels or (0, 0)
     s.values, s.w, s.ww = reals(values), reals(w, s.count), reals(ww, s.count)
     s.totals = reals(totals, s.times * s.count)
     s.single, s.pairs = reals(single, 3 * sites), reals(pairs, planes * sites * (s.times - first_anchor))
+    cdef int status
     with nogil:
-        tally_moments(&s)
+        tally_moments(&s, &status)
+    if status:
+        raise MemoryError
 
 
 def add_energy(values, int t, start, source, J, w, by_node, by_replica):
@@ -244,4 +257,18 @@ def add_glauber(model, spins, used, ups, changes, frustration):
     cdef void* pairs = at(changes, 4, sites * anchors)
     cdef double* sums = reals(frustration, sites)
     with nogil:
-        tally_glauber(&m, <uint16_t*>source, <uint16_t*>mask, m.times - anchors, <int32_t*>counts, <int32_t*>pairs, sums)
+        tally_glauber(&m, <uint16_t*>source, <uint16_t*>mask, m.times - anchors, <int32_t*>counts, <int32_t*>pairs,
+                      sums)
+
+
+def filled(array, seed, bint normal):
+    """With normal numbers, or uniform ones in (0, 1). The seed moves on."""
+    cdef uint64_t* words = <uint64_t*>at(seed, 8, 20)
+    cdef double* target = reals(array)
+    cdef size_t count = array.size
+    with nogil:
+        if normal:
+            fill_normal(words, target, count)
+        else:
+            fill_uniforms(words, target, count)
+    return array

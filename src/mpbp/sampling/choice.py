@@ -39,7 +39,7 @@ def seconds_a_sample(dynamics: Dynamics, evidence: Evidence, states: int, method
     elif dynamics.model is Ising and evidence.is_free and len(dynamics.steps.distinct) == 1 and not dynamics.steady:
         nanoseconds = 0.8 + degree / 15
     else:
-        nanoseconds = 50 + 5 * degree if dynamics.model.interval else 5 + degree / 2
+        nanoseconds = 20 + 2 * degree if dynamics.model.interval else 3 + degree / 4
     return float(1e-9 * nanoseconds * nodes * times)
 
 

@@ -11,6 +11,7 @@ from mpbp.experiment.simulation import Generator, Simulator
 from mpbp.sampling import _loops
 from mpbp.sampling.alphabets import Alphabets
 from mpbp.sampling.averages import averages
+from mpbp.sampling.generator import FastGenerator
 from mpbp.sampling.moments import Moments
 from mpbp.sampling.source import Source
 from mpbp.sampling.tabulate import SMOOTH, Tables, tabulate
@@ -25,9 +26,7 @@ class Direct(Source):
         self.target, sites = target, target.sites
         self.codes = len(target.dynamics.model.states or ()) + BINS * bool(target.space.span)
         # So many replicas that the work is not in the calls, and so few that they stay in the cache, or in memory.
-        self.chunk = 8 * int(
-            np.clip(2**14 // sites, np.clip(2**21 // sites, 1, 8 if target.space.span else 16), _loops.REPLICAS // 8)
-        )
+        self.chunk = 8 * int(np.clip(2**14 // sites, np.clip(2**21 // sites, 1, 32), _loops.REPLICAS // 8))
         self.block_size = self.chunk * max(8, 10_000_000 // (self.chunk * sites))
         self.certain = [reading for reading in target.evidence.observations if reading.noise == 0]
 
@@ -51,7 +50,7 @@ class Direct(Source):
 
     def generator(self, number: int) -> Generator:
         """Negative numbers are for trials and extras, which are no part of the sample."""
-        return np.random.default_rng([self.target.dynamics.seed, *((4, number) if number >= 0 else (9, -number))])
+        return FastGenerator([self.target.dynamics.seed, *((4, number) if number >= 0 else (9, -number))])
 
     def split(self, samples: int) -> tuple[int, int]:
         return samples, self.block_size
@@ -73,8 +72,9 @@ class Direct(Source):
         if tables := self._tables:
             shape, log_weights = (*target.shape[::-1], count), np.zeros(count)
             paths = spent if spent and spent.used == used else Paths(np.empty(shape, np.uint8), np.empty(shape), used)
-            seed = generator.integers(2**64, size=16, dtype=np.uint64)
-            _loops.forward(tables, seed, self._imposed if self.certain else None, paths.codes, log_weights)
+            seed = generator.integers(2**64, size=17, dtype=np.uint64)
+            imposed = self._imposed if self.certain else None
+            _loops.forward(tables, seed, imposed, paths.codes, log_weights, tables.brackets)
             _loops.decoded(paths.codes, target.levels, paths.values)
         else:
             points, log_weights = self._simulator.paths(generator, count, self.certain)

@@ -42,24 +42,71 @@ INLINE void draw_next(const tabulated *m, const double *restrict table, const do
     }
 }
 
-/* A whole step of one node where the tables are exact and short, and q is at most 3: its places fit 16 bits. */
-INLINE void step_in_integers(const tabulated *m, const uint8_t *layer, size_t i, int t, const double *restrict u,
-                             uint8_t *restrict next, int count, const int q) {
-    const double *restrict table = m->tables + m->table_at[i * m->steps + t];
-    const uint16_t base = m->base[i * m->steps + t], stride = m->own_stride;
+enum { FRACTION = 14 }; /* bits of a cell */
+
+/* Each replica's entry of the tables. An inexact field is rounded down, by 2^-FRACTION for each term. */
+INLINE void find_entries(const tabulated *m, const uint8_t *layer, size_t i, int t, int32_t *restrict entry, int count,
+                         const int q) {
     const uint8_t *restrict own = layer + i * count;
-    uint16_t place[MOST_REPLICAS];
-    for (int r = 0; r < count; r++) place[r] = base + stride * own[r];
-    EACH_ARC(a, m, in, i, t) {
-        const double *term = m->terms + a->term;
+    const int fraction = m->exact ? 0 : FRACTION, size = m->reads_own ? q * q : q;
+    const double scale = 1 << fraction;
+    const int32_t top = m->top * scale, cell_stride = m->exact ? 1 : m->cell_stride, own_stride = m->own_stride;
+    double base = m->base[i * m->steps + t];
+    int32_t rises[size];
+    for (int r = 0; r < count; r++) entry[r] = 0;
+    EACH_ARC(a, m, in, i, t) { /* counted from its least, no term is negative, and so the sum can be capped */
         const uint8_t *restrict source = layer + (size_t)a->other * count;
-        const int16_t at_zero = term[0], slope = term[1] - term[0];
-        const int16_t bend = q == 3 ? term[2] - 2 * term[1] + term[0] : 0;
-        for (int r = 0; r < count; r++) place[r] += at_zero + slope * source[r] + bend * (source[r] >> 1);
+        const double *term = m->terms + a->term;
+        double least = term[0];
+        for (int s = 1; s < size; s++) least = term[s] < least ? term[s] : least;
+        for (int s = 0; s < size; s++) rises[s] = (term[s] - least) * scale;
+        base += least;
+        if (m->reads_own) {
+            for (int r = 0; r < count; r++) entry[r] += rises[own[r] * q + source[r]];
+        } else if (q > 4) {
+            for (int r = 0; r < count; r++) entry[r] += rises[source[r]];
+        } else {
+            const int32_t first = rises[0], second = rises[1], third = rises[2 % q], fourth = rises[3 % q];
+            for (int r = 0; r < count; r++) {
+                const int32_t s = source[r], odd = -(s & 1);
+                const int32_t low = first ^ ((first ^ second) & odd), high = third ^ ((third ^ fourth) & odd);
+                const int32_t sum = entry[r] + (q > 2 && s > 1 ? high : low);
+                entry[r] = sum < top ? sum : top;
+            }
+        }
+        for (int r = 0; (m->reads_own || q > 4) && r < count; r++) entry[r] = entry[r] < top ? entry[r] : top;
     }
-    for (int r = 0; r < count; r++) {
-        const double *row = table + place[r];
-        next[r] = (u[r] >= row[0]) + (q == 3 ? u[r] >= row[0] + row[1] : 0);
+    const int32_t start = (base < m->top ? base : m->top) * scale;
+    for (int r = 0; r < count; r++)
+        entry[r] = ((start + entry[r] < top ? start + entry[r] : top) >> fraction) * cell_stride + own[r] * own_stride;
+}
+
+/* The leading bits of a random number nearly always fall outside the brackets of the chances, and settle the state. */
+INLINE void draw_in_brackets(const tabulated *m, uint64_t *seed, uint64_t place, const uint8_t *layer, size_t i, int t,
+                             uint8_t *restrict next, int count, const int q) {
+    const int64_t table = m->table_at[i * m->steps + t];
+    int32_t entry[MOST_REPLICAS];
+    uint16_t leading[MOST_REPLICAS], bracket[MOST_REPLICAS][2];
+    uint8_t close[MOST_REPLICAS];
+    fill_leading(seed, leading, count);
+    find_entries(m, layer, i, t, entry, count, q);
+    for (int x = 0; x < q - 1; x++) {
+        const uint32_t *brackets = m->brackets + table + x;
+        for (int r = 0; r < count; r += 8)
+            for (int k = r; k < r + 8; k++) memcpy(bracket[k], brackets + entry[k], 4);
+        for (int r = 0; r < count; r++) {
+            const uint8_t above = leading[r] > bracket[r][1], within = (leading[r] >= bracket[r][0]) ^ above;
+            next[r] = x ? next[r] + above : above, close[r] = x ? close[r] | within : within;
+        }
+    }
+    for (const uint8_t *at = close; (at = memchr(at, 1, close + count - at)); at++) {
+        const int r = at - close;
+        const uint8_t *own = layer + i * count + r;
+        const double u = completed(leading[r], seed[16], place + r);
+        double field = m->base[i * m->steps + t];
+        EACH_ARC(a, m, in, i, t)
+            field += m->terms[a->term + m->reads_own * *own * q + layer[(size_t)a->other * count + r]];
+        draw_next(m, m->tables + table, &field, &u, own, next + r, 1, q, m->exact);
     }
 }
 
@@ -71,34 +118,36 @@ INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imp
         for (int i = 0; i < m->nodes; i++) {
             uint8_t *next = states + t * layer + (size_t)i * count;
             const int certain = imposed ? imposed[(size_t)i * m->times + t] : -1;
-            fill_uniform(seed, u, count);
             if (t == 0) {
                 const double *initial = m->initial + (size_t)i * q;
                 double total = 0;
+                fill_uniform(seed, u, count);
                 memset(next, 0, (unsigned)count);
                 for (int x = 0; x < q - 1; x++) {
                     total += initial[x];
                     for (int r = 0; r < count; r++) next[r] += u[r] >= total;
                 }
                 for (int r = 0; certain >= 0 && r < count; r++) log_weights[r] += log(initial[certain]);
-            } else if (q <= 3 && m->exact && m->top < 32000 && !m->reads_own && certain < 0) {
-                step_in_integers(m, states + (t - 1) * layer, i, t - 1, u, next, count, q);
-            } else {
+            } else if (certain >= 0) {
                 const uint8_t *own = next - layer;
-                const size_t place = (size_t)i * m->steps + t - 1;
-                const double *table = m->tables + m->table_at[place];
+                const double *table = m->tables + m->table_at[(size_t)i * m->steps + t - 1] + certain;
                 gather_fields(m, states + (t - 1) * layer, i, t - 1, field, count, q);
-                if (certain >= 0)
-                    for (int r = 0; r < count; r++)
-                        log_weights[r] += log(chance(m, table + own[r] * m->own_stride + certain, field[r], m->exact));
-                else if (m->exact) draw_next(m, table, field, u, own, next, count, q, 1);
-                else draw_next(m, table, field, u, own, next, count, q, 0);
+                for (int r = 0; r < count; r++)
+                    log_weights[r] += log(chance(m, table + own[r] * m->own_stride, field[r], m->exact));
+            } else if (!m->brackets) {
+                fill_uniform(seed, u, count);
+                gather_fields(m, states + (t - 1) * layer, i, t - 1, field, count, q);
+                draw_next(m, m->tables + m->table_at[(size_t)i * m->steps + t - 1], field, u, next - layer, next, count,
+                          q, m->exact);
+            } else {
+                draw_in_brackets(m, seed, next - states, states + (t - 1) * layer, i, t - 1, next, count, q);
             }
             if (certain >= 0) memset(next, certain, (unsigned)count);
         }
 }
 
-/* A state imposed[node, t] that is not -1 is taken at the cost of its chance. `seed` is 16 words. */
+/* A state imposed[node, t] that is not -1 is taken at the cost of its chance. `seed` is 16 words, and a 17th
+ * for the brackets, which a few replicas can do without. */
 INLINE void run_forward_body(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
                              double *log_weights) {
     if (m->q == 2) forward_states(m, seed, imposed, count, states, log_weights, 2);

@@ -3,7 +3,7 @@
  * A spin is up if a uniform number is below its chance. Both are first found in 16-bit integers, which vectorise well.
  * Only where they come closer than that arithmetic can err, some two times in a thousand, is the draw done in full.
  */
-#include "lanes.h"
+#include "../lanes.h"
 
 enum { LANES = 32, PLANES = 16, BATCH = LANES * PLANES };
 /* So many arcs are added up in 16 bits. The error is in units of 2^-16 of a chance: the polynomial's, and rounding. */
@@ -36,15 +36,16 @@ INLINE double exact_chance(const glauber_model *m, size_t i, const uint16_t *bef
 }
 
 /* Draw the replicas in `close` again, in full. Without a `before` it is time 0. */
-INLINE void draw_exactly(const glauber_model *m, size_t i, const uint16_t *before, const uint16_t *leading, uint64_t key,
-                         uint64_t place, const uint16_t *close, int16_t *up, uint16_t *now) {
+INLINE void draw_exactly(const glauber_model *m, size_t i, const uint16_t *before, const uint16_t *leading,
+                         uint64_t key, uint64_t place, const uint16_t *close, int16_t *up, uint16_t *now) {
     uint32_t quarters = 0;
     for (int k = 0; k < LANES / 4; k++) quarters |= (((const wide *)close)[k] != 0) << k;
     for (; quarters; quarters &= quarters - 1) {
         const uint16_t *four = close + 4 * __builtin_ctz(quarters);
         uint64_t bits = four[0] | (uint64_t)four[1] << 16 | (uint64_t)four[2] << 32 | (uint64_t)four[3] << 48;
         for (; bits; bits &= bits - 1) {
-            const int lane = four - close + __builtin_ctzll(bits) / 16, b = __builtin_ctzll(bits) % 16, r = b * LANES + lane;
+            const int lane = four - close + __builtin_ctzll(bits) / 16, b = __builtin_ctzll(bits) % 16;
+            const int r = b * LANES + lane;
             const double chance = before ? exact_chance(m, i, before, lane, b) : m->laws[i].initial;
             const int is_up = completed(leading[r] ^ 0x8000, key, place + r) < chance;
             up[r] = -is_up;
@@ -78,7 +79,8 @@ INLINE int differing(const uint16_t *a, const uint16_t *b) {
 }
 
 /* Clear the replicas that are not `used`. Then count the spins that are up [node, t], that differ from the same spin
- * at an anchor time [node, anchor, t <= anchor], and sum J times the count that differ from a neighbour's a step before. */
+ * at an anchor time [node, anchor, t <= anchor], and sum J times the count that differ from a neighbour's a step
+ * before. */
 INLINE void tally_glauber_body(const glauber_model *m, uint16_t *spins, const uint16_t *restrict used, int first_anchor,
                                int32_t *ups, int32_t *changes, double *frustration) {
     static const uint16_t none[LANES] = {0};

@@ -8,6 +8,7 @@ cells are so fine that a line between two of them errs by about a millionth.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,21 @@ class Tables:
     in_start: Array
     outgoing: Array
     out_start: Array
+
+    @cached_property
+    def brackets(self) -> Array:
+        """Beside each entry, the floors of 2^16 times the least and the greatest chance of a state up to x'.
+
+        They hold as far up from an inexact cell as forward.h, which rounds each term down to 2^-14, may fall short.
+        """
+        sums = self.tables.reshape(-1, self.initial.shape[1]).cumsum(axis=1).ravel()
+        floors = np.clip(sums * 2**16, 0, 2**16 - 1).astype(np.uint16)
+        low, high = floors.copy(), floors.copy()
+        for cells in range(1, 0 if self.exact else 3 + int(np.diff(self.in_start).max()) // 2**14):
+            later = floors[cells * self.cell_stride :]
+            np.minimum(low[: len(later)], later, out=low[: len(later)])
+            np.maximum(high[: len(later)], later, out=high[: len(later)])
+        return np.column_stack([low, high]).view(np.uint32)
 
 
 @dataclass

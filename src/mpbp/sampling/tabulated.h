@@ -1,6 +1,6 @@
 /* Any dynamics as tables. tabulate.py makes them, and says what each array holds. */
 #pragma once
-#include "lanes.h"
+#include "../lanes.h"
 
 /* An arc to or from node `other`. It adds terms[term + state of its source] to the field of its target. */
 typedef struct { int32_t other, term; } arc;
@@ -9,6 +9,7 @@ typedef struct {
     int nodes, times, steps, q, exact, reads_own, own_stride, cell_stride;
     double top;
     const double *tables, *terms, *base, *initial;
+    const uint32_t *brackets;
     const int64_t *table_at, *in_start, *out_start;
     const int32_t *slice_at;
     const arc *in, *out;

@@ -26,14 +26,61 @@ typedef struct {
     int times, nodes, count, first_anchor;
     int unit;       /* the weights are 0 or 1, so the sums with w^2 are those with w, and are left out */
     int two_levels; /* x^2 is linear in x, so the sums with squares follow from the others, and are left out */
+    double low, high; /* those two levels */
     const double *values, *w, *ww;
     double *single; /* [(w x, ww x, ww xx), node, t] */
     double *pairs;  /* [(w xy, ww xy, ww xxy, ww xyy, ww xxyy), node, t, anchor], for t up to the anchor */
     double *totals; /* [t, replica], over the nodes */
 } moment_sums;
 
-INLINE void tally_moments_body(const moment_sums *given) {
+/* The replicas as bits, in an order of its own. `flags` are 0 or 1, and reach to a multiple of 64. */
+INLINE void pack_flags(const uint8_t *flags, int words, uint64_t *bits) {
+    for (int n = 0; n < words; n++) {
+        uint64_t eight[8], word = 0;
+        memcpy(eight, flags + 64 * n, 64);
+        for (int k = 0; k < 8; k++) word |= eight[k] << k;
+        bits[n] = word;
+    }
+}
+
+/* With two levels and unit weights, the sums follow from counting bits. */
+INLINE int count_moments(const moment_sums s) {
+    const int count = s.count, words = (count + 63) / 64, anchors = s.times - s.first_anchor;
+    const size_t layer = (size_t)s.nodes * count, sites = (size_t)s.nodes * s.times;
+    const double gap = s.high - s.low;
+    uint8_t flags[MOST_REPLICAS] = {0};
+    uint64_t used[MOST_REPLICAS / 64], *highs = malloc((size_t)s.times * (words + 1) * 8);
+    if (!highs) return 1;
+    double *sums = (double *)(highs + (size_t)s.times * words), total = 0;
+    for (int r = 0; r < count; r++) flags[r] = s.w[r] != 0, total += s.w[r];
+    pack_flags(flags, words, used);
+    for (size_t i = 0; i < (size_t)s.nodes; i++)
+        for (int late = 0; late < s.times; late++) {
+            const double *restrict y = s.values + late * layer + i * count;
+            double *restrict totals = s.totals + (size_t)late * count, *single = s.single + i * s.times + late;
+            uint64_t *own = highs + (size_t)late * words;
+            int found = 0;
+            for (int r = 0; r < count; r++) totals[r] += y[r], flags[r] = y[r] > s.low;
+            pack_flags(flags, words, own);
+            for (int n = 0; n < words; n++) found += __builtin_popcountll(own[n] &= used[n]);
+            sums[late] = s.low * total + gap * found;
+            single[0] += sums[late], single[2 * sites] += s.low * s.low * (total - found) + s.high * s.high * found;
+            for (int t = 0; late >= s.first_anchor && t <= late; t++) {
+                int both = 0;
+                for (int n = 0; n < words; n++) both += __builtin_popcountll(own[n] & highs[(size_t)t * words + n]);
+                s.pairs[(i * s.times + t) * anchors + late - s.first_anchor]
+                    += s.low * (sums[t] + gap * found) + gap * gap * both;
+            }
+        }
+    free(highs);
+    return 0;
+}
+
+/* `status` is 1 if the memory ran out. */
+INLINE void tally_moments_body(const moment_sums *given, int *status) {
     const moment_sums s = *given;
+    *status = s.unit && s.two_levels ? count_moments(s) : 0;
+    if (s.unit && s.two_levels) return;
     const int count = s.count, anchors = s.times - s.first_anchor;
     const size_t layer = (size_t)s.nodes * count, sites = (size_t)s.nodes * s.times, plane = sites * anchors;
     double wy[MOST_REPLICAS], wwy[MOST_REPLICAS];
@@ -48,9 +95,9 @@ INLINE void tally_moments_body(const moment_sums *given) {
             for (int t = 0; late >= s.first_anchor && t <= late; t++) {
                 const double *x = s.values + t * layer + i * count;
                 double *pairs = s.pairs + (i * s.times + t) * anchors + late - s.first_anchor;
-                if (!s.unit || s.two_levels) pairs[0] += dot(wy, x, count);
+                if (!s.unit) pairs[0] += dot(wy, x, count);
                 if (s.two_levels) {
-                    if (!s.unit) pairs[plane] += dot(wwy, x, count);
+                    pairs[plane] += dot(wwy, x, count);
                     continue;
                 }
                 four_reals xy = {0}, xxy = {0}, xyy = {0}, xxyy = {0};
@@ -63,7 +110,7 @@ INLINE void tally_moments_body(const moment_sums *given) {
             }
         }
 }
-WIDEST(tally_moments, (const moment_sums *s), (s))
+WIDEST(tally_moments, (const moment_sums *s, int *status), (s, status))
 
 /* One step, with J in compressed rows: by_node[node * stride] gains the weighted energy, by_replica the plain one. */
 INLINE void tally_energy_body(int nodes, int count, const int64_t *start, const int64_t *source, const double *J,
@@ -98,6 +145,7 @@ INLINE void tally_states_body(const uint8_t *states, int times, int nodes, int c
     const int width = bins + (lasting >= 0);
     enum { FEW_BINS = 6 };
     uint8_t still[MOST_REPLICAS];
+    uint32_t counts[256] = {0};
     double found[MOST_REPLICAS];
     for (size_t i = 0; i < (size_t)nodes; i++) {
         memset(still, 1, (unsigned)count);
@@ -116,7 +164,16 @@ INLINE void tally_states_body(const uint8_t *states, int times, int nodes, int c
                     sum[bin] += total;
                 }
             }
-            for (int r = 0; bins > FEW_BINS && r < used; r++)
+            if (bins <= FEW_BINS) continue;
+            const int counted = ww ? 0 : used & ~7;
+            memset(counts, 0, bins * sizeof *counts);
+            for (int r = 0; r < counted; r += 8) {
+                uint64_t eight;
+                memcpy(&eight, x + r, 8);
+                for (int k = 0; k < 64; k += 8) counts[eight >> k & 255]++;
+            }
+            for (int bin = 0; counted && bin < bins; bin++) sum[bin] += counts[bin];
+            for (int r = counted; r < used; r++)
                 if (x[r] < bins) {
                     sum[x[r]] += w[r];
                     if (ww) squares[x[r]] += ww[r];

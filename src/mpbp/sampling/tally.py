@@ -84,9 +84,7 @@ class Tally:
         w[: paths.used] = np.exp(log_weights[: paths.used] - log_scale)
         ww, totals, energies = w * w, np.zeros((times, count)), np.zeros((times - 1, count))
         first = times - len(target.anchors)
-        _loops.add_moments(
-            paths.values, w, ww, first, self.unit, bool(self.two_levels), self.single, self.pairs, totals
-        )
+        _loops.add_moments(paths.values, w, ww, first, self.unit, self.two_levels, self.single, self.pairs, totals)
         _loops.add_states(paths.codes, paths.used, self.codes, self.lasting, w, None if self.unit else ww, self.states)
         for t in range(times - 1):
             _loops.add_energy(paths.values, t, *target.energy_matrices[t], w, self.node_energy, energies)
