@@ -1,6 +1,7 @@
 """From a solver's arrays to tidy tables."""
 
 from collections.abc import Mapping, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,25 @@ Axis = Mapping[str, Array]
 
 def tidy(axes: Sequence[Axis], name: str, values: Floats, errors: Floats | None = None) -> pd.DataFrame:
     """One row for each element of `values`, whose axes are described by the columns in `axes`."""
-    indices: Sequence[Array] = np.indices(values.shape, sparse=True)
     columns: dict[str, Any] = {
-        column: _repeated(labels, np.broadcast_to(index, values.shape))
-        for axis, index in zip(axes, indices, strict=True)
+        column: _repeated(labels, prod(values.shape[:at]), prod(values.shape[at + 1 :]))
+        for axis, at in zip(axes, range(values.ndim), strict=True)
         for column, labels in axis.items()
     }
-    columns[name] = values.ravel() + 0.0  # no negative zeros
+    columns[name] = np.require(values.ravel(), float, "W")
+    columns[name] += 0.0  # no negative zeros, and no copy
     if errors is not None:
         columns["stderr"] = errors.ravel()
     return pd.DataFrame(columns, copy=False)
 
 
-def _repeated(labels: Array, index: Array) -> Any:
+def _repeated(labels: Array, rounds: int, each: int) -> Any:
     """The type of the column is found from the labels, which are few."""
     typed = pd.Series(labels).infer_objects() if labels.dtype == object else None
     if typed is None or typed.dtype.kind in "iuf":
-        return (labels if typed is None else typed.to_numpy())[index].ravel()
-    return typed.array.take(index.ravel())
+        plain = labels if typed is None else typed.to_numpy()
+        return np.broadcast_to(plain[:, None], (rounds, len(plain), each)).flatten()
+    return typed.array.take(np.tile(np.arange(len(labels)), rounds)).repeat(each)
 
 
 def build_tables(

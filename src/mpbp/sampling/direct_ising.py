@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mpbp.arrays import Array
 from mpbp.estimates import mirrored
 from mpbp.models import Ising
 from mpbp.sampling.direct import Direct
@@ -27,17 +26,14 @@ class DirectIsing(Direct):
     def block(self, number: int, size: int) -> Moments:
         sizes, generator = np.diff([*range(0, size, BATCH), size]), self.generator(number)
         seeds = generator.integers(2**64, size=(len(sizes), 17), dtype=np.uint64)
-        return self._count_bits(self.glauber.new_spins(), sizes, seeds)
-
-    def _count_bits(self, up: Array, sizes: Array, seeds: Array) -> Moments:
-        times, nodes, _ = up.shape
-        anchors, count = self.target.anchors, float(sizes.sum())
+        (nodes, times), anchors, count = self.target.shape, self.target.anchors, float(size)
         ups, frustration = np.zeros((nodes, times), np.intc), np.zeros((nodes, times))
         changes = np.zeros((nodes, max(len(anchors), 1), times), np.intc)
-        totals = []
-        for size, seed in zip(sizes, seeds):
-            totals.append(self.glauber.simulate(seed, size, up))
-            self.glauber.tally(up, size, ups, changes, frustration)
+        totals, up = [], self.glauber.new_spins()
+        for part, seed in zip(sizes, seeds):
+            totals.append(self.glauber.simulate(seed, part, up))
+            self.glauber.tally(up, part, ups, changes, frustration)
+        del up  # as large as all the sums
         replica_ups, energies = (np.concatenate(parts, axis=1) for parts in zip(*totals))
         mean, marginal = 2.0 * ups - count, np.stack([count - ups, ups], axis=2)
         node_energy = 2 * frustration[:, 1:] - count * self.strengths[:, None]
@@ -49,7 +45,7 @@ class DirectIsing(Direct):
             "w average": mean.mean(axis=0),
         }
         if anchors:
-            sums["w xy"] = mirrored(count - 2.0 * changes.swapaxes(1, 2))
+            sums["w xy"] = mirrored(size - 2 * changes.swapaxes(1, 2)).astype(float)
         sums["w magnetization"] = np.bincount(replica_ups[-1], minlength=nodes + 1) * 1.0
         sums |= {f"w{key}": total for key, total in sums.items()}
         # The vector loops find a replica's energy to four digits or so; that is used for the spread alone.
