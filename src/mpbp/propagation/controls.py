@@ -11,6 +11,7 @@ from mpbp.arrays import Floats
 from mpbp.experiment.parameters import Parameters
 from mpbp.graphs.ensembles import Ensemble
 from mpbp.graphs.laws import moments
+from mpbp.propagation.draws import Draws
 
 MOST_TIMES = 10
 NODES_A_CONTROL = 12
@@ -20,6 +21,7 @@ class Controls:
     """`nodes` are measured in all, which limits how many controls can be fitted."""
 
     def __init__(self, ensemble: Ensemble, parameters: Parameters, times: int, nodes: int) -> None:
+        self.ensemble = ensemble
         self.powers = _, m1, m2, m3, m4 = moments(ensemble.couplings)
         z = ensemble.degrees
         one, two = ensemble.odds @ z, ensemble.odds @ (z * (z - 1))
@@ -42,8 +44,9 @@ class Controls:
         ]
         self.count = nodes // NODES_A_CONTROL
 
-    def of(self, couplings: Floats, parameters: Parameters, node: int, senders: Sequence[Floats]) -> Floats:
+    def of(self, drawn: Draws, node: int, senders: Sequence[Floats], offered: Floats) -> Floats:
         """The most telling first. `senders[k]` are the means over time that message k has by itself."""
+        couplings, parameters = drawn.weights[node], drawn.parameters
         s1, s2, s3, s4 = (couplings[:, None] ** np.arange(1, 5)).sum(axis=0)
         z = len(couplings)
         static = np.array([s2, s1, s1**2, z, s4, s2**2, s1 * s2, z**2, z * s1, s3]) - self.means
@@ -53,4 +56,14 @@ class Controls:
             if len(senders)
             else np.zeros(len(self.times))
         )
-        return np.concatenate([static[:4], own, driven, static[4:]])[: self.count]
+        echoes = [] if self.ensemble.symmetric else self._echoes(couplings, offered[drawn.picks[node]], offered)
+        return np.concatenate([static[:4], own, echoes, driven, static[4:]])[: self.count]
+
+    def _echoes(self, couplings: Floats, back: Floats, offered: Floats) -> Floats:
+        """A node hears its own past through the sum of J in times J back, which sets much of its autocorrelation."""
+        of_pool = (offered[:, None] ** np.arange(1, 4)).mean(axis=0)
+        m1, m2, m3 = self.powers[1:4] * of_pool  # of one term
+        z, echo = self.ensemble.degrees * 1.0, couplings @ back
+        one, two, three = np.array([z, z * (z - 1), z * (z - 1) * (z - 2)]) @ self.ensemble.odds
+        means = [one * m1, one * m2 + two * m1**2, one * of_pool[0], one * m3 + 3 * two * m1 * m2 + three * m1**3]
+        return np.array([echo, echo**2, back.sum(), echo**3]) - means

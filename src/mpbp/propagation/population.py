@@ -142,7 +142,7 @@ class PopulationSolver(InfiniteSolver):
                 done[lane] = self._update(site, incoming, weights, own, seed, place[0] == 1 or len(lanes) == 2)
                 if place[0] == 1:
                     senders = [self._own_means(message) for message in incoming if len(self.controls.times)]
-                    done[lane][1]["controls"] = self.controls.of(weights, drawn.parameters, node, senders)
+                    done[lane][1]["controls"] = self.controls.of(drawn, node, senders, old[lane].couplings)
             return done
 
         done = self.driver.map(task, REPLICAS * self.count)
