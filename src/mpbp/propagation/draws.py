@@ -26,6 +26,11 @@ class Draws:
     seed: int
 
 
+def _twice_stratified(generator: np.random.Generator, count: int) -> Floats:
+    """The places within the strata are stratified too: picks are even over senders, and over their couplings."""
+    return (generator.permutation(count) + stratified(generator, count)) / count
+
+
 def draw(ensemble: Ensemble, parameters: Parameters, count: int, offered: Floats, seed: list[int]) -> Draws:
     """A Latin hypercube: each node's own draws are independent, and each position is stratified over the nodes.
 
@@ -37,7 +42,7 @@ def draw(ensemble: Ensemble, parameters: Parameters, count: int, offered: Floats
     uniforms = np.zeros((2, count, degrees.max()))
     for position in range(degrees.max()):
         filled = degrees > position
-        uniforms[:, filled, position] = [stratified(generator, filled.sum()) for _ in range(2)]
+        uniforms[:, filled, position] = [_twice_stratified(generator, filled.sum()) for _ in range(2)]
     picks = (uniforms[0] * len(offered)).astype(np.intp)
     # With symmetric couplings a message brings its own: the sender has already felt it.
     weights = offered[picks] if ensemble.symmetric else quantile(ensemble.couplings, uniforms[1])

@@ -35,7 +35,7 @@ FAR = 2e-3  # from equilibrium, where a small bond does as well
 
 @dataclass
 class Generation:
-    """Messages, in the order of the coupling that each was made with."""
+    """Messages with the coupling that each was made with, in its order; by sender first, unless it is symmetric."""
 
     messages: list[Train]
     couplings: Floats
@@ -152,7 +152,8 @@ class PopulationSolver(InfiniteSolver):
             records.append(list(measured))
             messages = [message for of_node in sent for message in of_node]
             couplings = np.concatenate(draws[lane % REPLICAS].weights)
-            order = np.argsort(couplings, kind="stable")
+            senders = np.repeat(np.arange(len(sent)), list(map(len, sent))) * (not self.ensemble.symmetric)
+            order = np.lexsort((couplings, senders))
             new.append(Generation([messages[n] for n in order], couplings[order]) if messages else old[lane])
         return new, records
 
