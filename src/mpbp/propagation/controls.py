@@ -56,7 +56,9 @@ class Controls:
             if len(senders)
             else np.zeros(len(self.times))
         )
-        echoes = [] if self.ensemble.symmetric else self._echoes(couplings, offered[drawn.picks[node]], offered)
+        echoes = (
+            np.empty(0) if self.ensemble.symmetric else self._echoes(couplings, offered[drawn.picks[node]], offered)
+        )
         return np.concatenate([static[:4], own, echoes, driven, static[4:]])[: self.count]
 
     def _echoes(self, couplings: Floats, back: Floats, offered: Floats) -> Floats:
