@@ -110,49 +110,47 @@ INLINE void draw_in_brackets(const tabulated *m, uint64_t *seed, uint64_t place,
     }
 }
 
-INLINE void forward_states(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
-                           double *log_weights, const int q) {
+/* A node's step in double precision. A state that is `certain` is not drawn, but paid for. */
+static void step_in_full(const tabulated *m, uint64_t *seed, const uint8_t *layer, size_t i, int t, int certain,
+                         uint8_t *next, int count, double *log_weights) {
+    const double *table = m->tables + m->table_at[i * m->steps + t];
+    const uint8_t *own = layer + i * count;
     double field[MOST_REPLICAS], u[MOST_REPLICAS];
-    const size_t layer = (size_t)m->nodes * count;
-    for (int t = 0; t < m->times; t++)
-        for (int i = 0; i < m->nodes; i++) {
-            uint8_t *next = states + t * layer + (size_t)i * count;
-            const int certain = imposed ? imposed[(size_t)i * m->times + t] : -1;
-            if (t == 0) {
-                const double *initial = m->initial + (size_t)i * q;
-                double total = 0;
-                fill_uniform(seed, u, count);
-                memset(next, 0, (unsigned)count);
-                for (int x = 0; x < q - 1; x++) {
-                    total += initial[x];
-                    for (int r = 0; r < count; r++) next[r] += u[r] >= total;
-                }
-                for (int r = 0; certain >= 0 && r < count; r++) log_weights[r] += log(initial[certain]);
-            } else if (certain >= 0) {
-                const uint8_t *own = next - layer;
-                const double *table = m->tables + m->table_at[(size_t)i * m->steps + t - 1] + certain;
-                gather_fields(m, states + (t - 1) * layer, i, t - 1, field, count, q);
-                for (int r = 0; r < count; r++)
-                    log_weights[r] += log(chance(m, table + own[r] * m->own_stride, field[r], m->exact));
-            } else if (!m->brackets) {
-                fill_uniform(seed, u, count);
-                gather_fields(m, states + (t - 1) * layer, i, t - 1, field, count, q);
-                draw_next(m, m->tables + m->table_at[(size_t)i * m->steps + t - 1], field, u, next - layer, next, count,
-                          q, m->exact);
-            } else {
-                draw_in_brackets(m, seed, next - states, states + (t - 1) * layer, i, t - 1, next, count, q);
-            }
-            if (certain >= 0) memset(next, certain, (unsigned)count);
-        }
+    fill_uniform(seed, u, count);
+    gather_fields(m, layer, i, t, field, count, m->q);
+    if (certain < 0) draw_next(m, table, field, u, own, next, count, m->q, m->exact);
+    for (int r = 0; certain >= 0 && r < count; r++)
+        log_weights[r] += log(chance(m, table + own[r] * m->own_stride + certain, field[r], m->exact));
+}
+
+INLINE void draw_first(const double *initial, int q, uint64_t *seed, uint8_t *restrict next, int count) {
+    double u[MOST_REPLICAS], total = 0;
+    fill_uniform(seed, u, count);
+    memset(next, 0, (unsigned)count);
+    for (int x = 0; x < q - 1; x++) {
+        total += initial[x];
+        for (int r = 0; r < count; r++) next[r] += u[r] >= total;
+    }
 }
 
 /* A state imposed[node, t] that is not -1 is taken at the cost of its chance. `seed` is 16 words, and a 17th
  * for the brackets, which a few replicas can do without. */
 INLINE void run_forward_body(const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states,
                              double *log_weights) {
-    if (m->q == 2) forward_states(m, seed, imposed, count, states, log_weights, 2);
-    else if (m->q == 3) forward_states(m, seed, imposed, count, states, log_weights, 3);
-    else forward_states(m, seed, imposed, count, states, log_weights, m->q);
+    const size_t size = (size_t)m->nodes * count;
+    for (int t = 0; t < m->times; t++)
+        for (size_t i = 0; i < (size_t)m->nodes; i++) {
+            const size_t place = t * size + i * count;
+            const int certain = imposed ? imposed[i * m->times + t] : -1, q = m->q;
+            const uint8_t *layer = states + (t ? t - 1 : 0) * size;
+            uint8_t *next = states + place;
+            if (t == 0) draw_first(m->initial + i * q, q, seed, next, count);
+            else if (certain >= 0 || !m->brackets) step_in_full(m, seed, layer, i, t - 1, certain, next, count, log_weights);
+            else if (q == 2) draw_in_brackets(m, seed, place, layer, i, t - 1, next, count, 2);
+            else draw_in_brackets(m, seed, place, layer, i, t - 1, next, count, q);
+            if (certain >= 0) memset(next, certain, (unsigned)count);
+            for (int r = 0; certain >= 0 && t == 0 && r < count; r++) log_weights[r] += log(m->initial[i * q + certain]);
+        }
 }
 WIDEST(run_forward,
        (const tabulated *m, uint64_t *seed, const int8_t *imposed, int count, uint8_t *states, double *log_weights),
