@@ -2,7 +2,6 @@
 name: mpbp
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -20,8 +19,6 @@ dependencies:
   - tqdm>=4.66
   - orjson>=3.10
   - openpyxl>=3.1.2
-  - snakemake>=9.27
-  - snakemake-executor-plugin-slurm>=1.4
   - cython>=3.0.11
   - setuptools>=77
   - pytest>=8
@@ -29,4 +26,6 @@ dependencies:
   - hypothesis>=6.100
   - python-build>=1.2
   - pip:
+      - snakemake>=9.27
+      - snakemake-executor-plugin-slurm>=1.4
       - --editable .

@@ -17,8 +17,8 @@ EXTRAS = PROJECT["optional-dependencies"]
 def test_conda_gets_the_same_environment():
     *packages, pip = yaml.safe_load((CHECKOUT / "environment.yml").read_text())["dependencies"]
     wanted = {*PROJECT["dependencies"], *EXTRAS["workflow"], *EXTRAS["test"], f"python{PROJECT['requires-python']}"}
-    assert {package.replace("python-build", "build") for package in packages} == wanted | {"c-compiler", "pip"}
-    assert pip == {"pip": ["--editable ."]}
+    others = {"c-compiler", "pip", "--editable ."}
+    assert {package.replace("python-build", "build") for package in packages + pip["pip"]} == wanted | others
 
 
 def test_the_pinned_versions_satisfy_the_requirements():

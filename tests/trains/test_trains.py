@@ -151,7 +151,7 @@ def test_shapes_that_do_not_fit_are_refused():
         kernel.combine(first, second, np.ones((1, 1, 7, 7, tensor.shape[4])), norm, Rounding(4), 0)
 
 
-@pytest.mark.parametrize(("flip_a", "flip_b"), itertools.product([False, True], repeat=2))
+@pytest.mark.parametrize(("flip_a", "flip_b"), list(itertools.product([False, True], repeat=2)))
 def test_the_small_matrix_product_at_every_edge_of_its_tiles(flip_a, flip_b):
     generator = np.random.default_rng(0)
     for m, n, k, keep in itertools.product([*range(1, 14), 29], [*range(1, 19), 25], [1, 3, 4, 9, 130], [0, 1]):

@@ -48,8 +48,7 @@ class _Runs:
     def first(self, start: Solution | None = None) -> Solution | None:
         """At a bond smaller still, where that pays and works."""
         solver = self.solver
-        loopy = isinstance(solver, FiniteSolver) and not solver.schedule.is_forest
-        if loopy and self.coarse.bond > FIRST_BOND + 1 and not solver.start and not solver.dynamics.steady:
+        if solver.has_loops and self.coarse.bond > FIRST_BOND + 1 and not solver.start and not solver.dynamics.steady:
             with suppress(ZeroWeight):
                 solution = self.rough(start, Rounding(FIRST_BOND))
                 return solution if solution.positive and solution.disagreement < 0.3 else None
@@ -90,7 +89,7 @@ def _conditioned(solver: FiniteSolver, runs: _Runs, earlier: Solution | None) ->
     first = earlier or runs.first()
     rounding = Rounding(FIRST_BOND) if first and not earlier else runs.coarse
     rough = first if first and not earlier else runs.rough(first)
-    if not solver.schedule.is_forest and rough.positive and 2 * rough.discarded < rough.disagreement > 1e-9:
+    if solver.has_loops and rough.positive and 2 * rough.discarded < rough.disagreement > 1e-9:
         # Iteration is dear, so the norms that follow the evidence are tried where a sweep is cheap.
         learn(rough, rounding)
         if (guided := runs.rough(rough, rounding, 3)).positive and guided.disagreement < rough.disagreement:
@@ -115,7 +114,7 @@ def _conditioned(solver: FiniteSolver, runs: _Runs, earlier: Solution | None) ->
     if not best.chain_error or not rough.converged:
         return best, 0.0
     # Evidence can rest on a step as unlikely as the chain's error. Add that error to every step and look.
-    sites, plain = solver.sites, rough if solver.schedule.is_forest else runs.rough(rough, sweeps=2)
+    sites, plain = solver.sites, runs.rough(rough, sweeps=2) if solver.has_loops else rough
     solver.sites = [replace(site, chain=site.chain.blurred()) for site in sites]
     try:
         return best, plain.distance(runs.rough(rough, sweeps=2))

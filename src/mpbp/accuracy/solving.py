@@ -16,7 +16,8 @@ from mpbp.experiment.discretise import Discretisation
 from mpbp.experiment.dynamics import Dynamics
 from mpbp.experiment.evidence import Evidence
 from mpbp.experiment.possible_states import no_weight
-from mpbp.propagation import Driver, FiniteSolver, Solution, Solver, ZeroWeight, memory_needed, solver_for
+from mpbp.graphs.network import Network
+from mpbp.propagation import Driver, Solution, Solver, ZeroWeight, memory_needed, solver_for
 
 LONG_SECONDS = 600
 PROOF_FLOPS = 2e11  # the most that is spent on proving evidence impossible
@@ -29,12 +30,8 @@ def solve(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, anchors:
         needed, "this run", "lower the bond, the horizon or the size of the graph, or use mpbp sample"
     )
     solver = solver_for(dynamics)(dynamics, evidence, space, anchors, driver)
-    loopy = isinstance(solver, FiniteSolver) and not solver.schedule.is_forest
-    if (
-        isinstance(solver, FiniteSolver)
-        and loopy
-        and (seconds := solver.seconds(min(settings.bond or 20, 20 if settings.tolerance else 256))) > LONG_SECONDS
-    ):
+    seconds = solver.seconds(min(settings.bond or 20, 20 if settings.tolerance else 256))
+    if solver.has_loops and seconds > LONG_SECONDS:
         driver.workers.notify(
             f"this will take some {seconds / 60:,.0f} minutes of one core, and the graph has loops, on which it may be "
             "wrong; mpbp sample has no such error, and is likely to be much faster"
@@ -55,7 +52,7 @@ def solve(dynamics: Dynamics, evidence: Evidence, grid: Discretisation, anchors:
     estimates = Estimates(solution.values, solution.errors, solution.converged, budget.total, details)
     estimates.messages = solver.saved(solution.state) if settings.save_messages else None
     voice_doubts(estimates, solution, budget, resolution, dynamics)
-    if isinstance(solver, FiniteSolver) and loopy and settings.check:
+    if solver.has_loops and settings.check:
         check_loops(dynamics, evidence, grid, driver, estimates, solver.seconds(details["bond"]))
     return estimates
 
@@ -71,7 +68,7 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
         except ZeroWeight:
             solution = None
         if not solution or (evidence.conditions and (solution.log_z_doubt > 1 or not budget.rounding < 0.5)):
-            if isinstance(solver, FiniteSolver) and enumeration.operations(dynamics, len(space), 0) < PROOF_FLOPS:
+            if isinstance(dynamics.graph, Network) and enumeration.operations(dynamics, len(space), 0) < PROOF_FLOPS:
                 enumeration.Window(dynamics, evidence, space)  # names the observations that conflict, if any do
             if wider := resolution.widened():
                 resolution = wider

@@ -200,6 +200,8 @@ def _unpacked(header: dict[str, Any], arrays: Arrays) -> State:
 class Solver(ABC):
     """Belief propagation on one kind of graph. `anchors` are the times s of the autocovariance."""
 
+    has_loops = False
+
     def __init__(
         self, dynamics: Dynamics, evidence: Evidence, space: StateSpace, anchors: range, driver: Driver
     ) -> None:
@@ -228,6 +230,10 @@ class Solver(ABC):
             if self.grows and not rounding.threshold
             else rounding
         )
+
+    def seconds(self, bond: int) -> float:
+        """A rough count of the work on a graph with loops, in seconds of one core."""
+        return 0.0
 
     def last_readings(self, solution: Solution) -> dict[str, Floats]:
         """What is too costly to read off any solution but the last."""

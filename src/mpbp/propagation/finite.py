@@ -36,8 +36,9 @@ class FiniteSolver(Solver):
         self.factors, self.allowed, self.log_scale = node_factors(
             self.dynamics, self.evidence, self.laws, self.observable.values
         )
+        self.has_loops = not self.schedule.is_forest
         self.needs_second_bond = not (self.schedule.is_forest or self.start or self.grows)
-        self.grows &= not self.schedule.is_forest
+        self.grows &= self.has_loops
         self.evidence_norms: EvidenceNorms | None = None
         self.basis: FieldBasis | None = None
         self.sites: list[Site] = []
@@ -54,7 +55,6 @@ class FiniteSolver(Solver):
             self.basis, self.sites = basis, self.driver.workers.map(site, len(self.network), "building the bases")
 
     def seconds(self, bond: int) -> float:
-        """A rough count of the work on a graph with loops, in seconds of one core."""
         q, degrees = len(self.space), self.network.degrees
         widths = 2 if self.dynamics.model.product_form else np.minimum(degrees + 1, 4 + degrees / 2)
         sweep = 3 * max(self.times - 3, 2) * np.sum(degrees * (4e-6 + 3e-10 * q * widths * (bond + 5) * bond**3))

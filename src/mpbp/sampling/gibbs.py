@@ -171,7 +171,7 @@ class Gibbs(Runs):
         target, plain, size = self.target, moments.unweighted(), moments.effective_size
         if not plain.count:
             raise no_weight(target.evidence, f"none of {moments.count} chains found a trajectory that fits them")
-        scale = float(np.ptp(target.levels)) or 1.0
+        scale = target.scale
         apart = r_hat(plain, scale)
         weighted = size >= FEW_SAMPLES and (self.plan.weighted or apart > 1.02 or size > 0.8 * moments.count)
         if weighted:  # groups of chains then take the place of chains

@@ -47,6 +47,11 @@ class Target:
         return self.dynamics.values(self.space)
 
     @cached_property
+    def scale(self) -> float:
+        """The range of the observable, or 1 if it has none."""
+        return float(np.ptp(self.levels)) or 1.0
+
+    @cached_property
     def allowed(self) -> Mask:
         """[node, t, x], or [1, 1, x] without evidence. Asking for it names an impossible observation."""
         if not self.evidence.conditions or self.space.span:

@@ -58,7 +58,7 @@ def _plan(start: str, knots: Floats, length: int, cooling: float = 0.25) -> Plan
 
 def tuned(gibbs: Gibbs, settings: SamplerSettings, workers: Workers) -> tuple[Gibbs, int]:
     """The sampler with its plan, and the samples that it should take first."""
-    sites, scale = gibbs.target.sites, float(np.ptp(gibbs.target.levels)) or 1.0
+    sites, scale = gibbs.target.sites, gibbs.target.scale
     longest = max(16, settings.samples // FEWEST_RUNS if settings.samples else min(int(LONGEST_CHAIN / sites), 2**17))
     chains = 16 if sites <= SMALL else 8
 
