@@ -7,18 +7,19 @@ dependencies:
   - python>=3.11
   - c-compiler
   - pip
-  - numpy>=2.0
+  - numpy>=2.0.2
   - scipy>=1.13
   - networkx>=3.3
-  - pandas>=2.2
+  - pandas>=2.2.2
   - matplotlib>=3.9
   - pyyaml>=6.0
   - jsonschema>=4.21
   - threadpoolctl>=3.5
-  - psutil>=5.9
+  - psutil>=5.9.4
   - tqdm>=4.66
   - orjson>=3.10
   - openpyxl>=3.1.2
+  - pygments>=2.17
   - cython>=3.0.11
   - setuptools>=77
   - pytest>=8

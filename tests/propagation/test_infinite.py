@@ -173,3 +173,19 @@ def test_a_population_with_almost_no_disorder_is_the_single_message(horizon):
 def test_degree_zero():
     result = mpbp.solve(graph=REGULAR | {"degree": 0}, model=ISING, horizon=1, tilt=0.3)
     assert result.free_energy == pytest.approx(-np.log(np.cosh(0.35) / np.cosh(0.05)))
+
+
+def test_the_bars_of_a_tiny_symmetric_population_allow_for_the_error_of_its_controls():
+    graph = {"kind": "infinite_poisson", "mean_degree": 1.5, "couplings": UNIFORM, "symmetric": True}
+    experiment = {"graph": graph, "model": ISING, "horizon": 3, "solver": {"bond": 4, "population": 32, "sweeps": 2}}
+    runs = np.array([mpbp.solve(experiment, seed=seed, threads=1).energy[["energy", "stderr"]] for seed in range(60)])
+    assert np.mean(abs(runs[..., 0] - runs[..., 0].mean(axis=0)) < 2 * runs[..., 1]) > 0.9
+
+
+def test_the_echo_of_a_nodes_past_is_taken_out_without_bias():
+    graph = {"kind": "infinite_poisson", "mean_degree": 3, "couplings": {"uniform": [-0.6, 1]}}
+    experiment = {"graph": graph, "model": ISING | {"rho": 0.3}, "horizon": 3, "autocovariance": "last"}
+    solved = mpbp.solve(experiment, solver={"bond": 5, "population": 256, "sweeps": 4}).autocovariance
+    sampled = mpbp.sample(experiment, sampler={"samples": 2048, "nodes": 100_000}).autocovariance
+    assert (abs(solved.covariance - sampled.covariance) < 4 * np.hypot(solved.stderr, sampled.stderr) + 1e-3).all()
+    assert solved.stderr[1] < 2e-3

@@ -73,7 +73,8 @@ def test_saved_messages_start_another_run(tmp_path, graph):
     mpbp.solve(experiment, tilt=0.2, solver=solver | {"save_messages": True}).save(tmp_path)
     start = solver | {"start": tmp_path / "messages.npz"}
     warm, cold = (mpbp.solve(experiment, tilt=0.21, solver=options) for options in (start, solver))
-    assert (abs(values(warm, "means") - values(cold, "means")) < 1e-3 + 5 * cold.means.get("stderr", 0)).all()
+    noise = (warm.means.get("stderr", 0) ** 2 + cold.means.get("stderr", 0) ** 2) ** 0.5
+    assert (abs(values(warm, "means") - values(cold, "means")) < 1e-3 + 5 * noise).all()
     with pytest.raises(mpbp.InputError, match="horizon 4, not 5"):
         mpbp.solve(experiment, horizon=5, solver=start)
     with pytest.raises(mpbp.InputError, match="another graph"):

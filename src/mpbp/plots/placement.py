@@ -11,7 +11,8 @@ PIVOTS, ROUNDS = 100, 60
 
 def place_nodes(count: int, sources: Ints, targets: Ints) -> Array:
     """Each component on its own, and those in rows from the largest down."""
-    graph = scipy.sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(count, count))
+    ends = sources.astype(np.int32), targets.astype(np.int32)  # older SciPy finds paths with no wider type
+    graph = scipy.sparse.csr_array((np.ones(len(sources)), ends), shape=(count, count))
     graph = graph + graph.T
     component = connected_components(graph, directed=False)[1]
     groups = np.split(np.argsort(component, kind="stable"), np.cumsum(np.bincount(component))[:-1])

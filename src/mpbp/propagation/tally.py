@@ -64,7 +64,9 @@ def statistics(arrays: Arrays, sweeps: int) -> tuple[Record, Record, dict[str, f
         values[name] = by_replica.mean(axis=0)
         between = STUDENT**2 * by_replica.var(axis=0, ddof=1) / REPLICAS
         pooled = (squares.sum(axis=0) / count - values[name] ** 2) / (count - 1)
-        errors[name] = np.sqrt(np.maximum(between, pooled))
+        # The replicas' slopes err alike, which their spread does not show. A jackknife does.
+        shared = (REPLICAS - 1) * (slopes @ xx[:, 0].mean(axis=0) / sweeps).var(axis=0)
+        errors[name] = np.sqrt(np.maximum(between, pooled) + shared)
     return values, errors, {key[6:]: float(array) for key, array in arrays.items() if key.startswith("worst ")}
 
 
