@@ -1,7 +1,6 @@
 # The jobs' environment under --sdm conda. They import mpbp from the checkout, and compile its extensions there.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11
   - c-compiler
@@ -11,7 +10,7 @@ dependencies:
   - scipy>=1.13
   - networkx>=3.3
   - pandas>=2.2.2
-  - matplotlib>=3.9
+  - matplotlib>=3.10.7
   - pyyaml>=6.0
   - jsonschema>=4.21
   - threadpoolctl>=3.5
