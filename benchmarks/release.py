@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from cases import karate, sis
 from measuring import command_cost, report
 
@@ -104,13 +105,14 @@ def sampling() -> None:
         "a user's threshold model": {"kind": "custom", "file": str(CHECKOUT / "examples/threshold_model.py")},
         "soft spins": {"kind": "soft_spin", "beta": 1},
         "Gaussian": {"kind": "gaussian", "memory": -0.5},
+        "Kuramoto": {"kind": "kuramoto", "noise": 1},
     }
     for name, model in models.items():
         case = {
             "graph": graph,
             "model": model,
             "horizon": 10,
-            "sampler": {"samples": 50_000 if model["kind"] in ("soft_spin", "gaussian") else 100_000},
+            "sampler": {"samples": 50_000 if model["kind"] in ("soft_spin", "gaussian", "kuramoto") else 100_000},
         }
         _compare(f"Direct sampling of {name}, less start-up", case, "sample", 1, less=_start_up)
     tree, generator = Path(WORK.name, "tree.csv"), np.random.default_rng(0)
@@ -128,13 +130,13 @@ def sampling() -> None:
 def workflow() -> None:
     (old, old_install), (new, new_install) = _clone(RELEASE), _clone("HEAD")
     report("`make install`", f"{old_install / new_install:.1f} times ({old_install:.0f} s, {new_install:.0f} s)")
-    figures = [f"figure{n}" for n in range(1, 11)]
-    before, after = (_seconds(folder, ".venv/bin/snakemake", *figures, "--cores", "2") for folder in (old, new))
-    report(
-        "Figures 1 to 10 from nothing, with their new references",
-        f"{before / after:.1f} times ({before:.0f} s, {after:.0f} s)",
-    )
-    report(
-        "Figures 11 and 12 after that",
-        f"{_seconds(new, '.venv/bin/snakemake', 'figure11', 'figure12', '--cores', '2'):.0f} s",
-    )
+    tilts = yaml.safe_load((new / "config/config.yaml").read_text())["experiments"]["tilted"]["tilt"]
+    references = [f"tilted/sample+tilt={tilt}" for tilt in tilts] + ["figure10_loops/solve", "figure10_loops/sample"]
+
+    def made(folder: Path, targets: list[str]) -> float:
+        return _seconds(folder, ".venv/bin/snakemake", *targets, "--cores", "2")
+
+    report("The references that the release lacks", f"{made(new, [f'results/runs/{run}' for run in references]):.0f} s")
+    before, after = (made(folder, [f"figure{n}" for n in range(1, 11)]) for folder in (old, new))
+    report("The rest of Figures 1 to 10, from nothing", f"{before / after:.1f} times ({before:.0f} s, {after:.0f} s)")
+    report("Figures 11 and 12 after that", f"{made(new, ['figure11', 'figure12']):.0f} s")
