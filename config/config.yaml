@@ -104,7 +104,7 @@ experiments:
     horizon: steady
     tilt: {activity: [-0.6, -0.3, 0.0, 0.3, 0.6]}
     solver: {bond: 15}
-    sampler: {samples: 3e5, nodes: 300} # its loops shift the energy by about 1 / nodes
+    sampler: {samples: 3e5, nodes: 300}
 
   small_tree:
     graph: {kind: preferential_tree, nodes: 10, couplings: {uniform: [-1, 1]}, symmetric: false}

@@ -1,11 +1,13 @@
 import itertools
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ISING, UNIFORM, assert_within_error_bars, random_tree, reference_file, values
 
 import mpbp
+from mpbp.graphs.ensembles import Ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore:the estimated error:mpbp.AccuracyWarning")
 REGULAR = {"kind": "infinite_regular", "degree": 3, "couplings": 0.6}
@@ -189,3 +191,11 @@ def test_the_echo_of_a_nodes_past_is_taken_out_without_bias():
     sampled = mpbp.sample(experiment, sampler={"samples": 2048, "nodes": 100_000}).autocovariance
     assert (abs(solved.covariance - sampled.covariance) < 4 * np.hypot(solved.stderr, sampled.stderr) + 1e-3).all()
     assert solved.stderr[1] < 2e-3
+
+
+@pytest.mark.parametrize(("degree", "nodes"), [(2, 30), (3, 60), (4, 200), (6, 700)])
+def test_an_instance_without_disorder_has_no_short_loops(degree, nodes):
+    graph = {"kind": "infinite_regular", "degree": degree, "couplings": 1.0, "symmetric": True}
+    for seed in range(5):
+        instance = nx.Graph(Ensemble.from_spec(graph).instance(nodes, seed).sources.reshape(-1, 2).tolist())
+        assert nx.girth(instance) > 4 and {d for _, d in instance.degree} == {degree} and len(instance) == nodes

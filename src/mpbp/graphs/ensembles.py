@@ -11,7 +11,7 @@ from scipy.special import gammaln, xlogy
 from mpbp.arrays import Floats, Ints
 from mpbp.errors import InputError
 from mpbp.graphs import generators
-from mpbp.graphs.laws import quantile, stratified
+from mpbp.graphs.laws import is_constant, quantile, stratified
 from mpbp.graphs.network import Network
 
 
@@ -77,7 +77,11 @@ class Ensemble:
         if self.is_bipartite:
             return self._bipartite_instance(nodes, generator)
         if self.kind == "infinite_regular":
-            graph = generators.random_regular(nodes + nodes * self.degrees[0] % 2, int(self.degrees[0]), seed)
+            degree = int(self.degrees[0])
+            graph = generators.random_regular(nodes + nodes * degree % 2, degree, seed)
+            # Without disorder, an instance differs from the tree only by its loops, which all err the same way.
+            if is_constant(self.couplings) and degree > 1 and 5 * (degree - 1) ** 3 < nodes < 1e6 / degree**2:
+                generators.open_short_loops(graph, generator)
         elif self.kind == "infinite_poisson":
             graph = generators.erdos_renyi(nodes, self.mean_degree, seed)
         else:

@@ -53,6 +53,28 @@ def random_regular(nodes: int, degree: int, seed: int) -> nx.Graph:
     return _networkx().random_regular_graph(degree, nodes, seed=seed)
 
 
+def open_short_loops(graph: nx.Graph, generator: np.random.Generator) -> None:
+    """Swap the ends of edges until no triangle or square is left, as far as some tries allow. The degrees stay."""
+
+    def on_short_loop(a: int, b: int) -> bool:
+        near = set(graph[a]) - {b}
+        return any(c != a and (c in near or not near.isdisjoint(graph[c])) for c in graph[b])
+
+    for a, b in [edge for edge in graph.edges if on_short_loop(*edge)]:
+        for _ in range(100):
+            if not (graph.has_edge(a, b) and on_short_loop(a, b)):
+                break
+            d = int(generator.choice(list(graph[c := int(generator.integers(len(graph)))])))
+            old, new = [(a, b), (c, d)], [(a, c), (b, d)]
+            if len({a, b, c, d}) < 4 or any(graph.has_edge(*edge) for edge in new):
+                continue
+            graph.remove_edges_from(old)
+            graph.add_edges_from(new)
+            if any(on_short_loop(*edge) for edge in new):
+                graph.remove_edges_from(new)
+                graph.add_edges_from(old)
+
+
 FAMILIES: dict[str, Callable[[Spec, int], nx.Graph]] = {
     "preferential_tree": lambda g, seed: _networkx().barabasi_albert_graph(g["nodes"], 1, seed=seed),
     "random_tree": lambda g, seed: _networkx().random_labeled_tree(g["nodes"], seed=seed),

@@ -1,6 +1,7 @@
 """What independent chains say of one another."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mpbp.arrays import Floats
 from mpbp.sampling.moments import Moments
@@ -25,6 +26,18 @@ def r_hat(plain: Moments, scale: float) -> float:
     """The largest split R-hat over nodes and times, of the observable and of each discrete state."""
     within, between, _ = _parts(plain, scale)
     return float(np.sqrt(1 + (between / within).max() * 2 * plain.count / (2 * plain.count - 1)))
+
+
+def trend(plain: Moments) -> float:
+    """How far the average over all sites moves from the chains' first halves to their second; 0 if that may be noise.
+
+    On a large graph all chains can still be settling alike, by too little at any one site for R-hat to show it.
+    """
+    if "w trend" not in plain.sums or plain.count < 4:
+        return 0.0
+    (change,), (error,) = plain.average("trend")
+    bound = stdtrit(plain.count - 1, 1 - 5e-4) * error * np.sqrt(plain.count / (plain.count - 1))
+    return float(abs(change)) if abs(change) > bound + 1e-12 else 0.0
 
 
 def worst_variance(moments: Moments, scale: float) -> float:

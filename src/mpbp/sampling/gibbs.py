@@ -18,7 +18,7 @@ from mpbp.experiment.possible_states import no_weight
 from mpbp.sampling import _loops
 from mpbp.sampling.alphabets import Alphabets
 from mpbp.sampling.costs import Costs
-from mpbp.sampling.diagnostics import AGREEING, log_evidence, r_hat, worst_variance
+from mpbp.sampling.diagnostics import AGREEING, log_evidence, r_hat, trend, worst_variance
 from mpbp.sampling.moments import Moments
 from mpbp.sampling.runs import FEWEST_RUNS, Run, Runs
 from mpbp.sampling.tabulate import tabulate
@@ -165,6 +165,7 @@ class Gibbs(Runs):
         found |= {"mean": mean, "marginal": halves.mean(axis=0), "half": watched.mean(axis=0)}
         found |= {"half_square": (watched**2).mean(axis=0), "square": squares.mean(axis=0)}
         found["average"] = np.array([mean[part].mean(axis=0) for part in target.classes or [slice(None)]])
+        found["trend"] = np.diff(watched[..., 0].mean(axis=(1, 2)))
         return Run(found, float(chain.gains.sum()))
 
     def estimate(self, moments: Moments) -> Estimates:
@@ -189,14 +190,14 @@ class Gibbs(Runs):
             "r_hat": apart,
             "effective_sample_size": min(1 / max(worst_variance(used, scale), 1e-300), moments.count * self.length),
         }
-        self._doubt(estimates, plain.count, moments.count)
+        self._doubt(estimates, plain.count, moments.count, 0.0 if weighted else trend(plain))
         if span := target.space.span:
             x = np.linspace(*span, DENSITY_POINTS)
             for side in (estimates.values, estimates.errors) if self.alphabets.readings else ():
                 side["density"] = np.abs(self.alphabets.densities(side["marginal"], x))
         return estimates
 
-    def _doubt(self, estimates: Estimates, fitting: int, chains: int) -> None:
+    def _doubt(self, estimates: Estimates, fitting: int, chains: int, moved: float) -> None:
         apart, say = estimates.details["r_hat"], estimates.warnings.append
         if apart > AGREEING or fitting < 8 or (fitting < 0.8 * chains and not estimates.details["chains_weighted"]):
             estimates.converged = False
@@ -209,6 +210,9 @@ class Gibbs(Runs):
                 f"the chains {cause}, so neither the estimates nor their errors can be trusted; raise sampler.samples. "
                 "If that does not help they are stuck on hard evidence: allow a small error in the observations"
             )
+        elif moved > estimates.errors["mean"].mean():
+            estimates.converged = False
+            say(f"the chains are still settling: their mean moves by {moved:.1e}; raise sampler.samples")
         if np.isnan(estimates.values["free_energy"]):
             say("no chain met the evidence while cooling, so the log evidence is unknown; raise sampler.samples")
         if self.tables.error > max(1e-4, estimates.error_estimate / 10):

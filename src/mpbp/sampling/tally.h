@@ -33,35 +33,34 @@ typedef struct {
     double *totals; /* [t, replica], over the nodes */
 } moment_sums;
 
-/* The replicas as bits, in an order of its own. `flags` are 0 or 1, and reach to a multiple of 64. */
-INLINE void pack_flags(const uint8_t *flags, int words, uint64_t *bits) {
-    for (int n = 0; n < words; n++) {
-        uint64_t eight[8], word = 0;
-        memcpy(eight, flags + 64 * n, 64);
-        for (int k = 0; k < 8; k++) word |= eight[k] << k;
-        bits[n] = word;
+/* Whether each x is above `level`, as four words for every 256 of them. */
+INLINE void pack_above(const double *x, double level, int count, uint64_t *bits) {
+    for (int first = 0; first < count; first += 256) {
+        four_words word = {0};
+        for (int r = first; r < count && r < first + 256; r += 8)
+            word = (word << 2) - 2 * (four_words)(LOAD(x, r) > level) - (four_words)(LOAD(x, r + 4) > level);
+        *(four_words *)(bits + first / 64) = word;
     }
 }
 
 /* With two levels and unit weights, the sums follow from counting bits. */
 INLINE int count_moments(const moment_sums s) {
-    const int count = s.count, words = (count + 63) / 64, anchors = s.times - s.first_anchor;
+    const int count = s.count, words = (count + 255) / 256 * 4, anchors = s.times - s.first_anchor;
     const size_t layer = (size_t)s.nodes * count, sites = (size_t)s.nodes * s.times;
     const double gap = s.high - s.low;
-    uint8_t flags[MOST_REPLICAS] = {0};
     uint64_t used[MOST_REPLICAS / 64], *highs = malloc((size_t)s.times * (words + 1) * 8);
     if (!highs) return 1;
     double *sums = (double *)(highs + (size_t)s.times * words), total = 0;
-    for (int r = 0; r < count; r++) flags[r] = s.w[r] != 0, total += s.w[r];
-    pack_flags(flags, words, used);
+    for (int r = 0; r < count; r++) total += s.w[r];
+    pack_above(s.w, 0, count, used);
     for (size_t i = 0; i < (size_t)s.nodes; i++)
         for (int late = 0; late < s.times; late++) {
             const double *restrict y = s.values + late * layer + i * count;
             double *restrict totals = s.totals + (size_t)late * count, *single = s.single + i * s.times + late;
             uint64_t *own = highs + (size_t)late * words;
             int found = 0;
-            for (int r = 0; r < count; r++) totals[r] += y[r], flags[r] = y[r] > s.low;
-            pack_flags(flags, words, own);
+            for (int r = 0; r < count; r++) totals[r] += y[r];
+            pack_above(y, s.low, count, own);
             for (int n = 0; n < words; n++) found += __builtin_popcountll(own[n] &= used[n]);
             sums[late] = s.low * total + gap * found;
             single[0] += sums[late], single[2 * sites] += s.low * s.low * (total - found) + s.high * s.high * found;
