@@ -3,12 +3,14 @@
 MPBP_RELEASE may name a folder in which that release is installed already.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,11 @@ import yaml
 from cases import karate, sis
 from measuring import command_cost, report
 
+import mpbp
+from mpbp.arrays import Floats
+
 RELEASE = "81e8e8d"
+NOISE_SEEDS = 32
 CHECKOUT = Path(__file__).parents[1]
 UNIFORM = {"uniform": [-1, 1]}
 WORK = tempfile.TemporaryDirectory()
@@ -95,6 +101,38 @@ def solving() -> None:
         "solver": {"bond": 100},
     }
     _compare("Refusing an oversized run, with start-up", huge, status=2)
+
+
+def _scatter(python: str, case: dict[str, Any]) -> dict[str, Floats]:
+    """The spread over seeds of each table's numbers, less those that the initial law or a spin's square fixes."""
+
+    def solved(seed: int) -> dict[str, Floats]:
+        folder = Path(tempfile.mkdtemp(dir=WORK.name))
+        (folder / "spec.yaml").write_text(json.dumps(case | {"seed": seed}))
+        _seconds(folder, python, "-m", "mpbp", "solve", "spec.yaml", "--out", "out", "--threads", "1")
+        result = mpbp.load(folder / "out")
+        columns = {"means": "mean", "energy": "energy", "autocorrelation": "autocorrelation"}
+        found = {
+            name: table[columns[name]].to_numpy()[name != "energy" :]
+            for name, table in result.tables.items()
+            if name in columns
+        }
+        return found | ({"free energy": np.array([result.free_energy])} if case.get("tilt") else {})
+
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(solved, range(NOISE_SEEDS)))
+    return {name: np.std([run[name] for run in runs], axis=0) for name in runs[0]}
+
+
+def noise() -> None:
+    """At bond 4, since the noise does not depend on the bond."""
+    experiments = yaml.safe_load((CHECKOUT / "config/config.yaml").read_text())["experiments"]
+    for name, keys in (("regular", {}), ("erdos_renyi", {}), ("tilted", {"tilt": 0.2})):
+        case = experiments[name] | keys | {"sampler": {}, "solver": experiments[name]["solver"] | {"bond": 4}}
+        old, new = (_scatter(python, case) for python in (str(_release() / ".venv/bin/python"), sys.executable))
+        ratios = {table: old[table] / new[table] for table in new}
+        found = (f"{table} {np.median(ratio):.1f} (at least {ratio.min():.1f})" for table, ratio in ratios.items())
+        report(f"`{name}`: times less scatter over seeds", "; ".join(found))
 
 
 def sampling() -> None:

@@ -36,6 +36,7 @@ BENCHMARKS = {
     "sparse": inference.sparse_solve,
     "fit": inference.coverage,
     "release_solve": release.solving,
+    "release_noise": release.noise,
     "release_sample": release.sampling,
     "release_workflow": release.workflow,
 }
