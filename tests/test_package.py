@@ -17,8 +17,10 @@ EXTRAS = PROJECT["optional-dependencies"]
 def test_conda_gets_the_same_environment():
     *packages, pip = yaml.safe_load((CHECKOUT / "environment.yml").read_text())["dependencies"]
     wanted = {*PROJECT["dependencies"], *EXTRAS["workflow"], *EXTRAS["test"], f"python{PROJECT['requires-python']}"}
-    others = {"c-compiler", "pip", "--editable ."}
-    assert {package.replace("python-build", "build") for package in packages + pip["pip"]} == wanted | others
+    from_pypi = [requirement for requirement in EXTRAS["workflow"] if requirement.startswith("snakemake")]
+    from_conda = (wanted - set(from_pypi)) | {"c-compiler", "pip"}
+    assert {package.replace("python-build", "build") for package in packages} == from_conda
+    assert pip == {"pip": [*from_pypi, "--editable ."]}
 
 
 def test_the_pinned_versions_satisfy_the_requirements():

@@ -15,11 +15,14 @@ def on_the_lattice(degree, beta, h=0.0, **solver):
     return result, abs(result.means["mean"][0] - bethe_magnetization(result.summary["experiment"]))
 
 
+def test_the_estimate_covers_an_error_that_two_bonds_share():
+    result, error = on_the_lattice(4, 0.4, bond=20)
+    assert error < result.error_estimate < 1e-3
+
+
 @pytest.mark.filterwarnings("ignore::mpbp.AccuracyWarning")
-@pytest.mark.parametrize(
-    ("degree", "beta", "h", "bond"), [(4, 0.4, 0, 20), (4, 0.37, 0, 10), (4, 0.36, 0, 20), (6, 0.2, 0.05, 10)]
-)
-def test_the_estimate_covers_an_error_that_two_bonds_share(degree, beta, h, bond):
+@pytest.mark.parametrize(("degree", "beta", "h", "bond"), [(4, 0.37, 0, 10), (4, 0.36, 0, 20), (6, 0.2, 0.05, 10)])
+def test_the_estimate_covers_a_shared_error_near_the_transition(degree, beta, h, bond):
     result, error = on_the_lattice(degree, beta, h, bond=bond)
     assert error < result.error_estimate < 0.05
 
