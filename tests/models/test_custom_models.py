@@ -55,3 +55,20 @@ def test_a_wrong_transition_is_refused(method, space, transition, message):
     model.__module__ = __name__
     with pytest.raises(mpbp.InputError, match=message):
         method(graph=random_tree(3, 0), model={"kind": model}, horizon=2)
+
+
+def test_a_private_method_of_a_users_model_is_its_own():
+    class Drifting(mpbp.Model):
+        interval = (-1, 1)
+
+        def _field(self, field):
+            return np.tanh(field)
+
+        def initial(self, x):
+            return (1 + x) / 2
+
+        def transition(self, new, old, field):
+            return (1 + new * self._field(field)) / 2
+
+    experiment = {"graph": random_tree(3, 0), "model": {"kind": Drifting}, "horizon": 2}
+    assert_within_error_bars(mpbp.exact(experiment), mpbp.sample(experiment, sampler={"samples": 5000}), ["means"])

@@ -69,7 +69,7 @@ class StepSimulator:
             self.reads_own = np.ndim(self.model.signal(np.ones(2), np.ones((3, 1)))) == 2
 
     def field(self, x: Floats) -> Floats:
-        if (field := self.model._field(self.matrix, x)) is not None:
+        if (field := self.model._mpbp_field(self.matrix, x)) is not None:
             return field
         if not self.reads_own:
             return self.matrix @ self.model.signal(x, x)

@@ -79,8 +79,11 @@ class Model:
     draw_initial: Callable[..., Array] | None = None
     draw_next: Callable[..., Array] | None = None
 
-    def _field(self, couplings: Any, x: Array) -> Array | None:
-        """A short cut to the fields of the states x[node, replica], from the sparse matrix of the couplings."""
+    def _mpbp_field(self, couplings: Any, x: Array) -> Array | None:
+        """A short cut to the fields of the states x[node, replica], from the sparse matrix of the couplings.
+
+        The prefix keeps it apart from the private methods of users' models.
+        """
         return None
 
     def has_discrete_state(self) -> bool:

@@ -45,7 +45,7 @@ class Kuramoto(Model):
     def observable(self, x: Array) -> Array:
         return _sin(x, 0.5) if np.size(x) > MANY else np.cos(x)
 
-    def _field(self, couplings: Any, x: Array) -> Array:
+    def _mpbp_field(self, couplings: Any, x: Array) -> Array:
         sines, cosines = _sin(x), _sin(x, 0.5)
         return cosines * (couplings @ sines) - sines * (couplings @ cosines)
 
