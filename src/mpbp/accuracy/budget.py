@@ -35,15 +35,18 @@ def iteration_error(residuals: list[float] | None, amplification: float = 1.0) -
         return 0.0
     if len(residuals) < 2:
         return 10 * residuals[0] if residuals else 2.0
-    recent = residuals[-4:]
-    rate = min((recent[-1] / (recent[0] or 1)) ** (1 / (len(recent) - 1)), SLOWEST_RATE)
-    return 2 * recent[-1] * max(1 / (1 - rate), amplification)
+    return 2 * residuals[-1] * max(_sweeps_to_fall(residuals[-4:]), amplification)
 
 
-def relaxation(residuals: list[float] | None) -> float:
+def relaxation(residuals: list[float]) -> float:
     """How many sweeps an error lingers for, from the last stretch in which the residuals fell steadily."""
-    for end in range(len(residuals or ()), 3, -1):
-        stretch = (residuals or [])[end - 4 : end]
+    for end in range(len(residuals), 3, -1):
+        stretch = residuals[end - 4 : end]
         if all(0 < later < before for before, later in pairwise(stretch)):
-            return 1 / (1 - min((stretch[-1] / stretch[0]) ** (1 / 3), SLOWEST_RATE))
+            return _sweeps_to_fall(stretch)
     return 1.0
+
+
+def _sweeps_to_fall(residuals: list[float]) -> float:
+    rate = (residuals[-1] / (residuals[0] or 1)) ** (1 / (len(residuals) - 1))
+    return 1 / (1 - min(rate, SLOWEST_RATE))

@@ -72,7 +72,7 @@ class _Runs:
     def _run(self, rounding: Rounding, start: Solution | None, stop: Stop) -> Solution:
         """A run that starts near its end cannot see how slow the iteration is, so it is told."""
         solution = self.solver.run(rounding, start.state if start else self.solver.start, stop)
-        seen = relaxation(solution.residuals) if self.solver.dynamics.steady else 1.0
+        seen = relaxation(solution.residuals or []) if self.solver.dynamics.steady else 1.0
         state = solution.state
         state.amplification = max(state.amplification, seen, start.state.amplification if start else 1.0)
         return solution

@@ -80,9 +80,11 @@ def _refined(solver: Solver, grid: Discretisation) -> tuple[Solution, ErrorBudge
             solution = replace(solution, values=solution.values | solver.last_readings(solution))
         budget = _completed(budget, solution, dynamics, grid, evidence.is_free)
         finer = resolution.finer(budget, solution.details.get("discarded_weight", solution.discarded))
-        # An iteration that stops short at the rounding error goes on under a finer rounding.
-        stuck = not solution.converged and (solution.state.sweeps >= solver.settings.max_sweeps or not dynamics.steady)
-        if finer is None or stuck or solution.state.alternates or budget.total > 0.9 * previous:
+        # A steady iteration that stops short at the rounding error goes on under a finer rounding.
+        hovers = (
+            dynamics.steady and solution.state.sweeps < solver.settings.max_sweeps and not solution.state.alternates
+        )
+        if finer is None or not (solution.converged or hovers) or budget.total > 0.9 * previous:
             break
         resolution, previous, earlier = finer, budget.total, solution
     if not dynamics.steady:

@@ -21,7 +21,7 @@ class Controls:
     """`nodes` are measured in all, which limits how many controls can be fitted."""
 
     def __init__(self, ensemble: Ensemble, parameters: Parameters, times: int, nodes: int) -> None:
-        self.ensemble = ensemble
+        self.symmetric = ensemble.symmetric
         self.powers = _, m1, m2, m3, m4 = moments(ensemble.couplings)
         z = ensemble.degrees
         one, two = ensemble.odds @ z, ensemble.odds @ (z * (z - 1))
@@ -34,6 +34,7 @@ class Controls:
             one * m4 + two * m2**2,
             one * m3 + two * m1 * m2,
         ]
+        self.tuples = one, two, ensemble.odds @ (z * (z - 1.0) * (z - 2))  # of a node's edges, in order
         self.means = np.array([*sums, one + two, (one + two) * m1, one * m3])
         self.laws = {
             name: np.full(5, law["share"]) if "share" in law else moments(law) for name, law in parameters.laws.items()
@@ -56,16 +57,13 @@ class Controls:
             if len(senders)
             else np.zeros(len(self.times))
         )
-        echoes = (
-            np.empty(0) if self.ensemble.symmetric else self._echoes(couplings, offered[drawn.picks[node]], offered)
-        )
+        echoes = np.empty(0) if self.symmetric else self._echoes(couplings, offered[drawn.picks[node]], offered)
         return np.concatenate([static[:4], own, echoes, driven, static[4:]])[: self.count]
 
     def _echoes(self, couplings: Floats, back: Floats, offered: Floats) -> Floats:
         """A node hears its own past through the sum of J in times J back, which sets much of its autocorrelation."""
         of_pool = (offered[:, None] ** np.arange(1, 4)).mean(axis=0)
         m1, m2, m3 = self.powers[1:4] * of_pool  # of one term
-        z, echo = self.ensemble.degrees * 1.0, couplings @ back
-        one, two, three = np.array([z, z * (z - 1), z * (z - 1) * (z - 2)]) @ self.ensemble.odds
+        (one, two, three), echo = self.tuples, couplings @ back
         means = [one * m1, one * m2 + two * m1**2, one * of_pool[0], one * m3 + 3 * two * m1 * m2 + three * m1**3]
         return np.array([echo, echo**2, back.sum(), echo**3]) - means

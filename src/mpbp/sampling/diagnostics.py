@@ -1,10 +1,9 @@
 """What independent chains say of one another."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from mpbp.arrays import Floats
-from mpbp.sampling.moments import Moments
+from mpbp.sampling.moments import Moments, beyond_noise
 
 AGREEING = 1.05  # the largest R-hat of chains that count as converged
 # Added to each variance, as a share of the squared range: a state too rare to matter cannot block convergence.
@@ -36,8 +35,7 @@ def trend(plain: Moments) -> float:
     if "w trend" not in plain.sums or plain.count < 4:
         return 0.0
     (change,), (error,) = plain.average("trend")
-    bound = stdtrit(plain.count - 1, 1 - 5e-4) * error * np.sqrt(plain.count / (plain.count - 1))
-    return float(abs(change)) if abs(change) > bound + 1e-12 else 0.0
+    return float(abs(change)) if beyond_noise(change, error, plain.count, 5e-4) else 0.0
 
 
 def worst_variance(moments: Moments, scale: float) -> float:

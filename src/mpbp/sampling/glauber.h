@@ -14,7 +14,7 @@ typedef struct {
     double gain, h, inertia, initial;
     float unit, ratio;
     int16_t lowest, bias;
-    uint16_t cap, stretch, shrink, far, doubt, kept, moving, spare[3];
+    uint16_t cap, stretch, shrink, far, doubt, kept, moving;
 } spin_law;
 
 typedef struct {

@@ -16,8 +16,8 @@ REACH = 8  # the exponent beyond which a chance is within TAIL_ERROR of 0 or 1
 LAW = np.dtype(
     [(name, "f8") for name in ("gain", "h", "inertia", "initial")]
     + [("unit", "f4"), ("ratio", "f4"), ("lowest", "i2"), ("bias", "i2")]
-    + [(name, "u2") for name in ("cap", "stretch", "shrink", "far", "doubt", "kept", "moving")]
-    + [("spare", "u2", 3)]
+    + [(name, "u2") for name in ("cap", "stretch", "shrink", "far", "doubt", "kept", "moving")],
+    align=True,
 )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mpbp.arrays import Floats
 from mpbp.files.archive import Arrays
@@ -73,6 +74,12 @@ class Moments:
         square = s["ww xxyy"] - 2 * b * s["ww xxy"] - 2 * a * s["ww xyy"] + 4 * a * b * s["ww xy"]
         square += b**2 * (xx - 2 * a * x) + a**2 * (yy - 2 * b * y) + (a * b) ** 2 * s["ww"]
         return covariance, np.sqrt(np.maximum(square - 2 * covariance * product + covariance**2 * s["ww"], 0)) / s["w"]
+
+
+def beyond_noise(average: Floats, error: Floats, runs: float, chance: float) -> bool:
+    """Whether any average over so many runs is further from zero than noise would take it, by this chance a side."""
+    bound = stdtrit(runs - 1, 1 - chance) * np.sqrt(runs / (runs - 1))
+    return bool(np.any(abs(average) > bound * error + 1e-12))
 
 
 def pack_moments(stages: list[Moments]) -> tuple[dict[str, Any], Arrays]:

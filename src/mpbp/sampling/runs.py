@@ -12,7 +12,7 @@ from scipy.special import ndtr, stdtrit
 from mpbp.arrays import Floats
 from mpbp.estimates import Estimates
 from mpbp.sampling.averages import averages
-from mpbp.sampling.moments import Moments
+from mpbp.sampling.moments import Moments, beyond_noise
 from mpbp.sampling.source import Source
 from mpbp.sampling.tally import Paths, Tally, tilted_totals
 
@@ -112,8 +112,7 @@ class Runs(Source):
         if "w drift" in moments.sums:
             # The last entry is the average over the nodes, which is all that an infinite graph reports.
             drift, error = (array[-1 if self.target.classes else 0 :] for array in moments.average("drift"))
-            chance = stdtrit(size - 1, 1 - 1e-3 / len(drift)) * np.sqrt(size / (size - 1))
-            estimates.details["drifts"] = bool((abs(drift) > chance * error + 1e-12).any())
+            estimates.details["drifts"] = beyond_noise(drift, error, size, 1e-3 / len(drift))
         return estimates
 
 
